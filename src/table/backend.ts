@@ -15,6 +15,7 @@ export interface Write {
 export interface BulkCall {
   admitted: boolean
   waiting: number
+  refusal?: Error
 }
 
 export interface Request {
@@ -57,6 +58,9 @@ export abstract class Backend {
 
   /** Resolves once the table may be read: when its side inputs have caught up. */
   async ready(): Promise<void> {}
+
+  /** Every record, a few at a time, from a table that can list them. */
+  scan?(): AsyncIterable<[key: unknown, value: unknown][]>
 
   /** True if every key came as text from a format, such as CSV, that has no numbers. */
   get hasTextKeys(): boolean {

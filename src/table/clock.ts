@@ -17,13 +17,28 @@ export function secondsSince(start: number): number {
 }
 
 const SLICE = 10
+const QUICK = 0.5
+const MAX_STRIDE = 16
 
 /** Lets a busy loop give way to timers, signals and sockets every few milliseconds. */
 export class TimeSlice {
   #ends = performance.now() + SLICE
+  #lastRead = 0
+  #stride = 1
+  #stepsToSkip = 0
 
   get spent(): boolean {
     return performance.now() >= this.#ends
+  }
+
+  /** `spent`, for a tight loop. It reads the clock the less often, the quicker the steps have been. */
+  tick(): boolean {
+    if (--this.#stepsToSkip > 0) return false
+    const now = performance.now()
+    this.#stride = now - this.#lastRead < QUICK ? Math.min(MAX_STRIDE, this.#stride * 2) : 1
+    this.#stepsToSkip = this.#stride
+    this.#lastRead = now
+    return now >= this.#ends
   }
 
   async renew(): Promise<void> {

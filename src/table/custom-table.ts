@@ -83,7 +83,7 @@ class CustomBlueprint extends SelfOpening {
       const backend = await context.part(part)
       await backend.ready()
       parts.push(backend)
-      tables.set(part, part.front(backend, { writable: part.writable, close: () => backend.flush() }))
+      tables.set(part, part.front(backend, { writable: part.writable, closed: false }))
     }
     const table = <T>(descriptor: TableDescriptor<T>): T => {
       if (tables.has(descriptor)) return tables.get(descriptor) as T

@@ -19,8 +19,6 @@ export interface OpenContext extends TableContext {
   readonly meter: TableMeter
   /** Present in an application, where a full table makes the run loop wait instead of refusing calls. */
   readonly backPressure: BackPressure | undefined
-  /** True if each task has a table of its own, whose contents go back to the last commit after a crash. */
-  readonly perTask: boolean
   /** Opens one of `parts`, or gives the instance that is already open. */
   part(part: Blueprint): Promise<Backend>
   /** Opens `tier`, for this table alone and outside commits. */
@@ -31,7 +29,7 @@ export interface OpenContext extends TableContext {
 export abstract class Blueprint implements TableDescriptor<never> {
   declare readonly [opensAs]: never
   abstract readonly name: string
-  abstract readonly kind: string
+  abstract readonly kind: 'memory' | 'level' | 'remote' | 'caching' | 'hybrid' | 'custom'
   abstract readonly writable: boolean
   /** The tables whose records this one serves. It exists once per task if any of them does. */
   readonly parts: readonly Blueprint[] = []
@@ -54,6 +52,10 @@ export const isDescriptor = rule(
 /** For descriptors that have passed `isDescriptor`. */
 export function blueprintOf(descriptor: TableDescriptor): Blueprint {
   return descriptor as Blueprint
+}
+
+export function isLocal({ kind }: Blueprint): boolean {
+  return kind === 'memory' || kind === 'level'
 }
 
 /** The table and all that it is built from, each once. */

@@ -16,6 +16,11 @@ export function keyId(key: unknown): KeyId {
   return END + encodeKey(key)
 }
 
+/** A key equal to the one that `id` came from. */
+export function keyOfId(id: KeyId): unknown {
+  return typeof id === 'string' && id.charCodeAt(0) === 0 ? decodeKey(id.slice(1)) : id
+}
+
 function isScalar(key: unknown): boolean {
   return typeof key === 'number' ? !Number.isNaN(key) : typeof key === 'bigint' || typeof key === 'boolean'
 }

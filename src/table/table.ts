@@ -10,7 +10,9 @@ import { deleteOf, putOf, updateOf } from './writes.js'
 /** Whoever hands out a table: `openTable`, or a task. */
 export interface Owner {
   readonly writable: boolean
-  close(): Promise<void>
+  readonly closed: boolean
+  /** Absent where the table is only lent, and closing it is the owner's business. */
+  close?(): Promise<void>
   /** Sees every write that has not succeeded at once, and gives the promise that the caller gets. */
   supervise?<T>(write: Promise<T>): Promise<T>
 }
@@ -24,7 +26,6 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   readonly name: string
   protected readonly backend: B
   readonly #owner: Owner
-  #closing: Promise<void> | undefined
 
   constructor(backend: B, owner: Owner) {
     this.name = backend.name
@@ -92,8 +93,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.attempt(() => this.#owner.close())
-    return this.#closing
+    return this.attempt(() => this.#owner.close?.())
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -102,7 +102,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
 
   /** Refuses a call that cannot start, and gives what the backend needs of its options. */
   protected admit(options?: CallOptions, rules: Record<string, Rule> = CALL_OPTIONS): Request | undefined {
-    if (this.#closing) throw closedError(this.name)
+    if (this.#owner.closed) throw closedError(this.name)
     if (options === undefined) return undefined
     checkOptions('the call', options, rules)
     const { signal, args } = options
