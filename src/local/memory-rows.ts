@@ -1,0 +1,95 @@
+import { TimeSlice } from '../table/clock.js'
+import { type KeyId, keyOfId } from '../table/keys.js'
+import type { Codec } from './codec.js'
+import { PAGE_SIZE, type Page, type Rows, type RowsView, type Storage } from './rows.js'
+import { between, emptySorted, type Sorted } from './sorted.js'
+
+interface Row {
+  readonly id: KeyId
+  readonly value: unknown
+  readonly expires: number
+}
+
+export function memoryStorage(keys: Codec, ttl: number): Storage {
+  const spare = () => new MemoryRows(keys, ttl)
+  const nothingToWrite = async () => {}
+  return {
+    rows: spare(),
+    progress: undefined,
+    isFull: false,
+    spare,
+    save: nothingToWrite,
+    discard: nothingToWrite,
+    flush: nothingToWrite,
+  }
+}
+
+class MemoryRows implements Rows {
+  readonly #values = new Map<KeyId, unknown>()
+  /** Soonest first. Empty without a ttl. */
+  readonly #expiries = new Map<KeyId, number>()
+  /** Built for the first range or snapshot, and kept up from then on. */
+  #sorted: Sorted<Row> | undefined
+
+  constructor(
+    private readonly keys: Codec,
+    private readonly ttl: number,
+  ) {}
+
+  get(id: KeyId): unknown {
+    if (this.ttl !== Infinity && Date.now() >= (this.#expiries.get(id) ?? 0)) return undefined
+    return this.#values.get(id)
+  }
+
+  set(id: KeyId, key: unknown, value: unknown): void {
+    const expires = this.ttl === Infinity ? Infinity : Date.now() + this.ttl
+    if (value === undefined) {
+      this.#sorted?.delete(this.keys.encode(key))
+      this.#values.delete(id)
+    } else {
+      this.#sorted?.set(this.keys.encode(key), { id, value, expires })
+      this.#values.set(id, value)
+    }
+    if (expires === Infinity) return
+    this.#expiries.delete(id)
+    if (value !== undefined) this.#expiries.set(id, expires)
+  }
+
+  view(): RowsView {
+    this.#sorted ??= this.#sort()
+    const tree = this.#sorted.clone()
+    const encode = (key: unknown) => (key === undefined ? undefined : this.keys.encode(key))
+    const alive = (row: Row | undefined) => (row && Date.now() < row.expires ? row.value : undefined)
+    return {
+      get: (_, key) => alive(tree.get(this.keys.encode(key))),
+      async *pages(from, to) {
+        let page: Page = []
+        for (const [, row] of between(tree, encode(from), encode(to))) {
+          if (alive(row) === undefined || page.push([keyOfId(row.id), row.value]) < PAGE_SIZE) continue
+          yield page
+          page = []
+        }
+        yield page
+      },
+      close: async () => {},
+    }
+  }
+
+  async removeExpired(signal: AbortSignal): Promise<void> {
+    const slice = new TimeSlice()
+    const now = Date.now()
+    for (const [id, expires] of this.#expiries) {
+      if (expires > now || signal.aborted) return
+      this.set(id, keyOfId(id), undefined)
+      if (slice.spent) await slice.renew()
+    }
+  }
+
+  #sort(): Sorted<Row> {
+    const tree = emptySorted<Row>()
+    for (const [id, value] of this.#values) {
+      tree.set(this.keys.encode(keyOfId(id)), { id, value, expires: this.#expiries.get(id) ?? Infinity })
+    }
+    return tree
+  }
+}

@@ -1,0 +1,44 @@
+import type { Eventual } from '../table/awaitable.js'
+import type { KeyId } from '../table/keys.js'
+
+export type Page = [key: unknown, value: unknown][]
+
+export const PAGE_SIZE = 1000
+
+/** The records of a local table. An expired record reads as absent. */
+export interface Rows {
+  get(id: KeyId, key: unknown): unknown
+  /** An undefined value deletes. The write can be read at once; a promise says when it is safe. */
+  set(id: KeyId, key: unknown, value: unknown): Eventual<void>
+  view(): RowsView
+  removeExpired(signal: AbortSignal): Promise<void>
+}
+
+/** The records as they were at one moment. */
+export interface RowsView {
+  get(id: KeyId, key: unknown): unknown
+  pages(from: unknown, to: unknown): AsyncIterable<Page>
+  close(): Promise<void>
+}
+
+/** How far a table has read its side inputs. */
+export interface Progress {
+  /** One for each partition of each side input, in order. */
+  readonly sources: readonly { readonly name: string; readonly checkpoint?: string | undefined }[]
+  readonly textKeys: boolean
+}
+
+/** Where a local table keeps its rows. */
+export interface Storage {
+  readonly rows: Rows
+  /** What was saved with `rows` by an earlier run. */
+  readonly progress: Progress | undefined
+  /** True when so much is buffered that `save` is due. */
+  readonly isFull: boolean
+  /** New, empty rows beside those in use. */
+  spare(): Rows
+  /** Writes what is buffered. If `mark` gives rows, they become the table's, at that progress, in the same step. */
+  save(mark: () => { rows: Rows; progress: Progress } | undefined): Promise<void>
+  discard(rows: Rows): Promise<void>
+  flush(): Promise<void>
+}
