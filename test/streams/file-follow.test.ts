@@ -1,7 +1,7 @@
 import { appendFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
+import { fileStream, type ReadRequest, type StreamBatch } from 'sidetable'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { fileStream, type ReadRequest, type StreamBatch } from '../../src/streams/index.js'
 import { checkpointAfter, failure, request, tempFile } from './support.js'
 
 /** Long enough for the follower to look at the file. A slow machine makes a test weaker, never wrong. */

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { fileStream } from 'sidetable'
 import { describe, expect, it } from 'vitest'
-import { fileStream } from '../../src/streams/index.js'
 import { batchesOf, failure, recordsOf, request, tempFile, thrownBy, valuesOf } from './support.js'
 
 const MIB = 2 ** 20

@@ -1,8 +1,8 @@
 import { appendFileSync, copyFileSync, renameSync, writeFileSync } from 'node:fs'
 import { stringify } from 'csv-stringify/sync'
 import fc from 'fast-check'
+import { fileStream } from 'sidetable'
 import { describe, expect, it, vi } from 'vitest'
-import { fileStream } from '../../src/streams/index.js'
 import { batchesOf, checkpointAfter, failure, recordsOf, request, tempFile, valuesOf } from './support.js'
 
 type Row = { id: string; text: string }

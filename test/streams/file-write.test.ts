@@ -2,8 +2,8 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import fc from 'fast-check'
+import { fileStream } from 'sidetable'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import { fileStream } from '../../src/streams/index.js'
 import { failure, openWriter, tempFile, thrownBy, valuesOf, writeAll } from './support.js'
 
 const contentOf = (path: string) => readFileSync(path, 'utf8')

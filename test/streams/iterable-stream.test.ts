@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
+import { iterableStream } from 'sidetable'
 import { describe, expect, it, vi } from 'vitest'
-import { iterableStream } from '../../src/streams/index.js'
 import { batchesOf, failure, recordsOf, request, thrownBy, valuesOf } from './support.js'
 
 /** Gives the items, then hangs, as does its `return`. */

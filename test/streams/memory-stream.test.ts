@@ -1,5 +1,5 @@
+import { type InputStream, memoryStream } from 'sidetable'
 import { describe, expect, it } from 'vitest'
-import { type InputStream, memoryStream } from '../../src/streams/index.js'
 import { batchesOf, failure, openWriter, recordsOf, request, thrownBy, valuesOf } from './support.js'
 
 const numbers = (length: number) => Array.from({ length }, (_, n) => n)

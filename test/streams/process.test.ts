@@ -3,11 +3,11 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { promisify } from 'node:util'
+import { fileStream } from 'sidetable'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { fileStream } from '../../src/streams/index.js'
 import { tempFile, writeAll } from './support.js'
 
-const built = new URL('../../dist/streams/index.js', import.meta.url)
+const built = new URL('../../dist/index.js', import.meta.url)
 
 function script(path: string, body: string): string[] {
   const head = `import { fileStream } from ${JSON.stringify(built)}; const path = ${JSON.stringify(path)}`

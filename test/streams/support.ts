@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import type { InputStream, OutputStream, ReadRequest, StreamBatch, StreamWriter } from 'sidetable'
 import { onTestFinished } from 'vitest'
-import type { InputStream, OutputStream, ReadRequest, StreamBatch, StreamWriter } from '../../src/streams/index.js'
 
 /** A path in a folder that lasts as long as the test. With `content`, the file is there. */
 export function tempFile(name: string, content?: string | Uint8Array): string {

@@ -1,4 +1,5 @@
 // Compiled by types.test.ts, never run.
+
 import { expectTypeOf } from 'vitest'
 import {
   type FileStream,
@@ -8,7 +9,7 @@ import {
   type MemoryStream,
   memoryStream,
   type OutputStream,
-} from '../../src/streams/index.js'
+} from '../../src/index.js'
 
 interface View {
   member: string

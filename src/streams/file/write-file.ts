@@ -96,6 +96,7 @@ export class FileWriter implements StreamWriter {
 
   #checkOpen(): void {
     if (this.appender.failure) throw this.appender.failure
-    if (this.#closing) throw new SidetableError('CLOSED', `Cannot write ${this.appender.file.name}: it is closed`)
+    if (this.#closing !== undefined)
+      throw new SidetableError('CLOSED', `Cannot write ${this.appender.file.name}: it is closed`)
   }
 }

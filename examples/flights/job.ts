@@ -1,0 +1,54 @@
+import { cachingTable, fileStream, levelTable, remoteTable, streamApp } from 'sidetable'
+import { AIRPORTS, type Airport, FLIGHTS, type Flight } from './data.js'
+
+const airports = levelTable<string, Airport>({
+  name: 'airports',
+  sideInputs: [fileStream(AIRPORTS, { key: 'iata' })],
+})
+
+export const delays = levelTable<string, { flights: number; minutes: number }>({ name: 'delays' })
+
+function routeCounts(serviceUrl: string) {
+  return cachingTable({
+    source: remoteTable<string, number>({
+      name: 'routes',
+      read: {
+        async getAll(routes, { signal }) {
+          const response = await fetch(`${serviceUrl}?${new URLSearchParams({ routes: routes.join() })}`, { signal })
+          if (response.ok) return Object.entries((await response.json()) as Record<string, number>)
+          const retryAfter = Number(response.headers.get('retry-after')) * 1000
+          throw Object.assign(new Error(`the route service answered ${response.status}`), { retryAfter })
+        },
+      },
+      batch: { maxSize: 100 },
+      rateLimit: { read: 3000 },
+      retry: { attempts: 5, delay: 20 },
+      timeout: 2000,
+    }),
+    ttl: 60_000,
+    missingTtl: 60_000,
+  })
+}
+
+export function flightsApp(serviceUrl: string, outputFile: string) {
+  return streamApp('flights', (graph) => {
+    graph
+      .input(fileStream<Flight>(FLIGHTS))
+      .join(
+        airports,
+        (flight) => flight.origin,
+        (flight, { city, state }) => ({ ...flight, city, state }),
+      )
+      .leftJoin(
+        routeCounts(serviceUrl),
+        (flight) => `${flight.origin}-${flight.destination}`,
+        (flight, routeFlights) => ({ ...flight, routeFlights }),
+      )
+      .sendUpdateTo(delays, (flight) => ({
+        key: flight.state,
+        update: { increment: { flights: 1, minutes: flight.delay } },
+        default: { flights: 0, minutes: 0 },
+      }))
+      .sendTo(fileStream(outputFile))
+  })
+}

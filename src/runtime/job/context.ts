@@ -1,0 +1,50 @@
+import type { Registry } from 'prom-client'
+import type { Backend } from '../../table/backend.js'
+import { type Blueprint, blueprintOf, type TableDescriptor } from '../../table/descriptor.js'
+import type { Owner } from '../../table/table.js'
+import type { Logger } from '../../table/types.js'
+import type { Environment } from '../environment.js'
+import type { TaskContext } from '../task.js'
+
+/** What lies behind a task's context. Operators use it to take a result synchronously where there is one. */
+export interface TaskInternals {
+  readonly tasks: number
+  backendOf(table: Blueprint): Backend
+  lend(table: Blueprint): Owner
+  /** Whether a message that fails like this stops the job. */
+  isFatal(error: unknown): boolean
+}
+
+export class Context implements TaskContext {
+  static internalsOf(context: TaskContext): TaskInternals {
+    return (context as Context).#internals
+  }
+
+  readonly config: Readonly<Record<string, unknown>>
+  readonly logger: Logger
+  readonly registry: Registry
+  readonly #internals: TaskInternals
+  readonly #tables = new Map<TableDescriptor, unknown>()
+
+  constructor(
+    { config, logger, registry }: Environment,
+    readonly partition: number,
+    readonly signal: AbortSignal,
+    internals: TaskInternals,
+  ) {
+    this.config = config
+    this.logger = logger
+    this.registry = registry
+    this.#internals = internals
+  }
+
+  // A field, so that it survives `task({ table })`.
+  readonly table = <T>(descriptor: TableDescriptor<T>): T => {
+    if (!this.#tables.has(descriptor)) {
+      const table = blueprintOf(descriptor)
+      const backend = this.#internals.backendOf(table)
+      this.#tables.set(descriptor, table.front(backend, this.#internals.lend(table)))
+    }
+    return this.#tables.get(descriptor) as T
+  }
+}

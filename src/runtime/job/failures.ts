@@ -1,0 +1,62 @@
+import type { Message } from '../../streams/stream.js'
+import type { Awaitable } from '../../table/awaitable.js'
+import { causeChain, messageOf, propertyOf, SidetableError } from '../../table/errors.js'
+import { placeOf } from '../batch-reader.js'
+
+/** A message that could not be processed. For a record that could not be decoded, `value` is its text. */
+export interface DeadLetter {
+  readonly stream: string
+  readonly partition: number
+  readonly offset: number
+  readonly key: unknown
+  readonly value: unknown
+  readonly cause: { readonly name: string; readonly code: string | undefined; readonly message: string }
+}
+
+/** Faults of the program or its surroundings, which every other message would meet as well. */
+const NOT_THE_MESSAGE = /^(STATE_|STREAM_|SIDE_INPUT_|INVALID_(OPTION|JOIN)$|UNSUPPORTED$|CLOSED$)/
+
+function ourErrorsIn(error: unknown): SidetableError[] {
+  return causeChain(error).flatMap((link) => {
+    // What Promise.any and many libraries throw for several failures at once.
+    if (link instanceof AggregateError) return link.errors.flatMap(causeChain).filter(isOurs)
+    return isOurs(link) ? [link] : []
+  })
+}
+
+const isOurs = (error: unknown) => error instanceof SidetableError
+
+export function isOutage(error: unknown): boolean {
+  return ourErrorsIn(error).some(({ retriable }) => retriable)
+}
+
+export function mayBeDeadLettered(error: unknown): boolean {
+  return !ourErrorsIn(error).some(({ retriable, code }) => retriable || NOT_THE_MESSAGE.test(code))
+}
+
+export function messageError(message: Message, cause: unknown): SidetableError {
+  const text = `The message at ${placeOf(message)} failed: ${messageOf(cause)}`
+  const table = isOurs(cause) ? cause.table : undefined
+  return Object.assign(new SidetableError('MESSAGE_FAILED', text, { cause, retriable: isOutage(cause) }), { table })
+}
+
+export function taskError(what: string, cause: unknown): SidetableError {
+  return new SidetableError('TASK_FAILED', `${what} failed: ${messageOf(cause)}`, { cause, retriable: isOutage(cause) })
+}
+
+export async function userCode<T>(what: string, call: () => Awaitable<T>): Promise<T> {
+  try {
+    return await call()
+  } catch (cause) {
+    throw taskError(what, cause)
+  }
+}
+
+export function deadLetterOf({ stream, partition, offset, key, value }: Message, error: unknown): DeadLetter {
+  const [name, code] = [propertyOf(error, 'name'), propertyOf(error, 'code')]
+  const message = causeChain(error)
+    .map(messageOf)
+    .reduce((text, next) => (text.includes(next) ? text : `${text}: ${next}`), messageOf(error))
+  const cause = { name: String(name ?? 'Error'), code: code === undefined ? undefined : String(code), message }
+  return { stream, partition, offset, key, value, cause }
+}

@@ -1,0 +1,88 @@
+import type { Message, OutputStream, SendOptions, StreamWriter } from '../../streams/stream.js'
+import { isThenable, runAll, settleAll } from '../../table/awaitable.js'
+import { SidetableError } from '../../table/errors.js'
+import type { Count } from '../../table/metrics.js'
+import { invalidOption } from '../../table/options.js'
+import { streamError } from '../batch-reader.js'
+import type { Collector } from '../task.js'
+import type { Control } from './control.js'
+import { type DeadLetter, deadLetterOf } from './failures.js'
+import { withRemedy } from './input.js'
+import type { JobMeter } from './job-meter.js'
+
+interface Output {
+  readonly name: string
+  readonly writer: StreamWriter
+  readonly sent: Count
+  readonly failed: (cause: unknown) => SidetableError
+}
+
+const NO_OPTIONS: SendOptions = Object.freeze({})
+
+/** The open output streams of a job, shared by its tasks. */
+export class Outputs {
+  sent = 0
+  deadLetters = 0
+  readonly #outputs = new Map<unknown, Output>()
+  #closed = false
+
+  readonly collector: Collector = {
+    send: (stream, value, options = NO_OPTIONS) => {
+      this.#send(stream, value, options)
+      this.sent++
+    },
+  }
+
+  constructor(
+    private readonly owner: string,
+    private readonly control: Control,
+    private readonly meter: JobMeter,
+  ) {}
+
+  async open(streams: readonly OutputStream[], checkpoints: ReadonlyMap<string, string>): Promise<void> {
+    for (const stream of streams) {
+      const { name } = stream
+      const failed = (cause: unknown) => streamError(name, 'write', cause)
+      try {
+        const writer = await stream.write({ checkpoint: checkpoints.get(name) })
+        this.#outputs.set(stream, { name, writer, failed, sent: this.meter.sent(name) })
+      } catch (cause) {
+        throw withRemedy(failed(cause))
+      }
+    }
+  }
+
+  sendDeadLetter(stream: OutputStream<DeadLetter>, message: Message, error: unknown): void {
+    const { key, timestamp, headers } = message
+    this.#send(stream, deadLetterOf(message, error), { key, timestamp, headers })
+    this.deadLetters++
+    this.meter.deadLetters.value++
+  }
+
+  /** Makes all that was sent durable, and notes where each stream then stands. */
+  flush(checkpoints: Map<string, string>): Promise<void> {
+    const flush = async ({ name, writer, failed }: Output) => {
+      const checkpoint = await (async () => writer.flush?.())().catch((cause) => Promise.reject(failed(cause)))
+      if (typeof checkpoint === 'string') checkpoints.set(name, checkpoint)
+    }
+    return settleAll(Array.from(this.#outputs.values(), flush))
+  }
+
+  close(): Promise<void> {
+    const close =
+      ({ writer, failed }: Output) =>
+      () =>
+        (async () => writer.close?.())().catch((cause) => Promise.reject(failed(cause)))
+    this.#closed = true
+    return runAll(Array.from(this.#outputs.values(), close))
+  }
+
+  #send(stream: OutputStream<never>, value: unknown, options: SendOptions): void {
+    const output = this.#outputs.get(stream)
+    if (!output) throw invalidOption(this.owner, `the stream "${stream?.name}" is not listed in outputs`)
+    if (this.#closed) throw new SidetableError('CLOSED', `Cannot send to "${output.name}": the job has ended`)
+    const wait = output.writer.send(value, options)
+    if (isThenable(wait)) this.control.pauseUntil(wait, output.failed)
+    output.sent.value++
+  }
+}

@@ -1,0 +1,54 @@
+import { TimeSlice } from '../../table/clock.js'
+import type { RunSettings } from '../run-options.js'
+import type { Control } from './control.js'
+import type { TaskRunner } from './task-runner.js'
+
+/**
+ * Drives the tasks until their inputs end or the job stops. A commit is a barrier: no message is taken while it is
+ * due, and it begins when none is in flight. So what it stores is exactly the effect of the messages taken so far.
+ */
+export async function runLoop(
+  tasks: readonly TaskRunner[],
+  control: Control,
+  { commitInterval, windowInterval }: RunSettings,
+  commit: (dueSince: number) => Promise<void>,
+): Promise<void> {
+  const slice = new TimeSlice()
+  const commitTimer = every(commitInterval, () => control.requestCommit())
+  const windowTimer = every(windowInterval, () => {
+    for (const runner of tasks) runner.windowDue = runner.task?.window !== undefined
+    control.wake()
+  })
+
+  async function barrier(): Promise<void> {
+    const dueSince = performance.now()
+    while (!control.failure && (control.isUnderPressure || !tasks.every(({ isIdle }) => isIdle))) {
+      await control.change()
+    }
+    control.throwIfFailed()
+    if (!control.isVoid) await control.unlessFailed(commit(dueSince))
+    control.commitDue = false
+    commitTimer?.refresh()
+  }
+
+  try {
+    // Each round begins with another task, so that the first cannot use up every slice.
+    for (let round = 0; !control.stopping && !tasks.every(({ finished }) => finished); round++) {
+      if (control.commitDue) await barrier()
+      let advanced = false
+      for (let turn = 0; turn < tasks.length; turn++) {
+        if (tasks[(round + turn) % tasks.length]?.advance(slice)) advanced = true
+        if (slice.spent) await slice.renew().then(() => (advanced = true))
+      }
+      if (!advanced && !control.commitDue && !control.stopping) await control.change()
+    }
+    await barrier()
+  } finally {
+    clearInterval(commitTimer)
+    clearInterval(windowTimer)
+  }
+}
+
+function every(interval: number, action: () => void): NodeJS.Timeout | undefined {
+  return interval === Infinity ? undefined : setInterval(action, interval)
+}

@@ -1,0 +1,101 @@
+import type { TimeSlice } from '../../table/clock.js'
+import type { RunSettings } from '../run-options.js'
+import type { Task } from '../task.js'
+import type { Control } from './control.js'
+import { userCode } from './failures.js'
+import { Flights } from './flights.js'
+import { choose, type Input } from './input.js'
+import type { Outputs } from './outputs.js'
+
+/** How many messages a task takes before the next task has its turn. */
+const QUANTUM = 256
+
+/** Feeds one task from its inputs, and calls its `window` and `onEndOfStream` when they are due. */
+export class TaskRunner {
+  readonly flights: Flights
+  /** Set once the task has been made. */
+  task: Task | undefined
+  windowDue = false
+  finished = false
+  /** True while `window`, `onEndOfStream` or the making of the task is under way. */
+  inHook = false
+  #justWindowed = false
+
+  constructor(
+    readonly partition: number,
+    readonly inputs: readonly Input[],
+    /** True if `onEndOfStream` has run since the last message, in this run or an earlier one. */
+    public ended: boolean,
+    settings: RunSettings,
+    private readonly control: Control,
+    private readonly outputs: Outputs,
+  ) {
+    const { deadLetters } = settings
+    const { collector } = outputs
+    this.flights = new Flights(settings, control, {
+      process: (message) => this.task?.process(message, collector, control.coordinator),
+      bury: deadLetters && ((message, error) => outputs.sendDeadLetter(deadLetters, message, error)),
+    })
+  }
+
+  get isIdle(): boolean {
+    return this.flights.size === 0 && !this.inHook
+  }
+
+  /** Does what can be done now. False if that was nothing. */
+  advance(slice: TimeSlice): boolean {
+    if (this.finished || this.inHook || !this.control.isOpen) return false
+    // A window that takes longer than its interval must not shut the messages out.
+    const messagesFirst = this.#justWindowed
+    this.#justWindowed = false
+    if (!this.windowDue || messagesFirst) {
+      if (this.#takeMessages(slice) > 0) return true
+      if (this.isIdle && this.inputs.every(({ hasEnded }) => hasEnded)) return this.#end()
+    }
+    return this.windowDue && this.isIdle && this.#window()
+  }
+
+  #takeMessages(slice: TimeSlice): number {
+    const { flights, inputs, control } = this
+    let taken = 0
+    while (taken < QUANTUM && flights.hasRoom && control.isOpen) {
+      const input = choose(inputs)
+      if (!input || !control.isOpen) break
+      const record = input.take()
+      input.turn = flights.sequence + 1
+      this.ended = false
+      flights.start(input.reader.messageOf(record), record.error)
+      taken++
+      if (slice.tick()) break
+    }
+    return taken
+  }
+
+  #window(): true {
+    return this.#runHook('window', () => {
+      this.windowDue = false
+      this.#justWindowed = true
+    })
+  }
+
+  #end(): true {
+    const finish = () => {
+      this.ended = this.finished = true
+    }
+    if (this.ended) finish()
+    return this.ended || this.#runHook('onEndOfStream', finish)
+  }
+
+  #runHook(name: 'window' | 'onEndOfStream', after: () => void): true {
+    const { control } = this
+    const call = () => this.task?.[name]?.(this.outputs.collector, control.coordinator)
+    this.inHook = true
+    void userCode(`${name} of task ${this.partition}`, call)
+      .then(after, (error) => control.fail(error))
+      .finally(() => {
+        this.inHook = false
+        control.wake()
+      })
+    return true
+  }
+}

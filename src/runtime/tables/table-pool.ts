@@ -1,0 +1,107 @@
+import type { LevelPlace } from '../../local/level/storage.js'
+import { LocalBlueprint } from '../../local/local-table.js'
+import { runAll } from '../../table/awaitable.js'
+import type { Backend } from '../../table/backend.js'
+import type { BackPressure, Blueprint, OpenContext, SelfOpening } from '../../table/descriptor.js'
+import { tableError } from '../../table/errors.js'
+import { TableMeter } from '../../table/meter.js'
+import type { Environment } from '../environment.js'
+import { isPerTask } from './scope.js'
+import { SideInputLoader } from './side-input-loader.js'
+
+/** Who writes a local table: its users, its side inputs, or the cache whose tier it is. */
+export type Writer = 'user' | 'loader' | 'cache'
+
+/** What differs between a table on its own and the tables of a job. */
+export interface Host {
+  readonly tasks: number
+  readonly backPressure?: BackPressure
+  bufferFor(table: Blueprint, writer: Writer): Promise<LevelPlace['buffer']>
+  sideInputFailed(error: Error): void
+}
+
+/** Opens tables with their parts, each once in its scope, and closes them in the opposite order. */
+export class TablePool {
+  readonly #instances = new Map<Blueprint, Map<number | undefined, Promise<Backend>>>()
+  readonly #opened: Backend[] = []
+  readonly #loaders: SideInputLoader[] = []
+  #loadingStopped = false
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly host: Host,
+  ) {}
+
+  /** `partition` is that of the task which wants it. The table may not be ready yet. */
+  open(table: Blueprint, partition: number | undefined): Promise<Backend> {
+    return this.#instance(table, isPerTask(table) ? partition : undefined, false)
+  }
+
+  /** A table that has not caught up yet fails its `ready`. */
+  async stopLoading(): Promise<void> {
+    this.#loadingStopped = true
+    await Promise.all(this.#loaders.map((loader) => loader.stop()))
+  }
+
+  abandon(): void {
+    for (const backend of this.#opened) backend.abandon()
+  }
+
+  close(): Promise<void> {
+    const close = (backend: Backend) => async () => {
+      try {
+        await backend.close()
+      } catch (error) {
+        throw tableError(error, backend.name)
+      } finally {
+        backend.meter.close()
+      }
+    }
+    return runAll([() => this.stopLoading(), ...this.#opened.toReversed().map(close)])
+  }
+
+  #instance(table: Blueprint, partition: number | undefined, inTier: boolean): Promise<Backend> {
+    const instances = this.#instances.get(table) ?? new Map<number | undefined, Promise<Backend>>()
+    const instance = instances.get(partition) ?? this.#create(table, partition, inTier)
+    this.#instances.set(table, instances.set(partition, instance))
+    return instance
+  }
+
+  async #create(table: Blueprint, partition: number | undefined, inTier: boolean): Promise<Backend> {
+    const { config, logger, registry, metrics } = this.environment
+    const context: OpenContext = {
+      name: table.name,
+      config,
+      logger,
+      registry,
+      meter: new TableMeter(metrics, table.name, table.kind),
+      // A tier that cannot keep up is done without; it must not hold up the job.
+      backPressure: inTier ? undefined : this.host.backPressure,
+      part: (part) => (inTier ? this.#instance(part, partition, true) : this.open(part, partition)),
+      tier: (tier) => this.#instance(tier, partition, true),
+    }
+    try {
+      const local = table instanceof LocalBlueprint
+      const backend = await (local
+        ? this.#openLocal(table, context, partition, inTier)
+        : (table as SelfOpening).open(context))
+      this.#opened.push(backend)
+      return backend
+    } catch (error) {
+      context.meter.close()
+      throw tableError(error, table.name)
+    }
+  }
+
+  async #openLocal(table: LocalBlueprint, context: OpenContext, partition: number | undefined, inTier: boolean) {
+    const { host } = this
+    const writer = !table.writable ? 'loader' : inTier ? 'cache' : 'user'
+    const backend = await table.open(context, async () => ({ buffer: await host.bufferFor(table, writer), partition }))
+    if (table.writable) return backend
+    const share = host.tasks > 1 ? partition : undefined
+    const loader = new SideInputLoader(table, backend, share, context, (error) => host.sideInputFailed(error))
+    this.#loaders.push(loader)
+    if (this.#loadingStopped) await loader.stop()
+    return backend
+  }
+}
