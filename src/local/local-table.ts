@@ -6,7 +6,6 @@ import { applyPatch, type Patch } from '../table/patch.js'
 import { isSerde, type Serde } from '../table/serdes.js'
 import type { Owner, Table } from '../table/table.js'
 import { LocalBackend } from './backend.js'
-import { keyCodec } from './codec.js'
 import { LocalFront } from './front.js'
 import { type LevelPlace, openLevelStorage } from './level/storage.js'
 import { memoryStorage } from './memory-rows.js'
@@ -100,7 +99,7 @@ export class LocalBlueprint extends Blueprint {
     const { name, keySerde, valueSerde, ttl = Infinity, cacheSize = 10_000, merge = applyPatch } = this.#options
     const storage =
       this.kind === 'memory'
-        ? memoryStorage(keyCodec(keySerde), ttl)
+        ? memoryStorage(keySerde, ttl)
         : await openLevelStorage(await place(), { name, keySerde, valueSerde, ttl, cacheSize })
     const backend = new LocalBackend(storage, merge, context)
     if (ttl !== Infinity) backend.sweepEvery(ttl)

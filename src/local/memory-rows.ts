@@ -1,17 +1,17 @@
 import { TimeSlice } from '../table/clock.js'
 import { type KeyId, keyOfId } from '../table/keys.js'
-import type { Codec } from './codec.js'
+import type { Serde } from '../table/serdes.js'
+import { type Codec, keyCodec } from './codec.js'
 import { PAGE_SIZE, type Page, type Rows, type RowsView, type Storage } from './rows.js'
 import { between, emptySorted, type Sorted } from './sorted.js'
 
 interface Row {
-  readonly id: KeyId
   readonly value: unknown
   readonly expires: number
 }
 
-export function memoryStorage(keys: Codec, ttl: number): Storage {
-  const spare = () => new MemoryRows(keys, ttl)
+export function memoryStorage(keySerde: Serde<unknown> | undefined, ttl: number): Storage {
+  const spare = () => new MemoryRows(keyCodec(keySerde), ttl, keySerde !== undefined)
   const nothingToWrite = async () => {}
   return {
     rows: spare(),
@@ -34,20 +34,27 @@ class MemoryRows implements Rows {
   constructor(
     private readonly keys: Codec,
     private readonly ttl: number,
+    /** With a serde, only its bytes identify a record, and a key that it refuses is never stored. */
+    private readonly idIsText: boolean,
   ) {}
 
-  get(id: KeyId): unknown {
+  get(keyId: KeyId, key: unknown): unknown {
+    const id = this.idIsText ? this.keys.encode(key) : keyId
     if (this.ttl !== Infinity && Date.now() >= (this.#expiries.get(id) ?? 0)) return undefined
     return this.#values.get(id)
   }
 
   set(id: KeyId, key: unknown, value: unknown): void {
+    this.#store(this.idIsText ? this.keys.encode(key) : id, value)
+  }
+
+  #store(id: KeyId, value: unknown): void {
     const expires = this.ttl === Infinity ? Infinity : Date.now() + this.ttl
     if (value === undefined) {
-      this.#sorted?.delete(this.keys.encode(key))
+      this.#sorted?.delete(this.#textOf(id))
       this.#values.delete(id)
     } else {
-      this.#sorted?.set(this.keys.encode(key), { id, value, expires })
+      this.#sorted?.set(this.#textOf(id), { value, expires })
       this.#values.set(id, value)
     }
     if (expires === Infinity) return
@@ -58,14 +65,15 @@ class MemoryRows implements Rows {
   view(): RowsView {
     this.#sorted ??= this.#sort()
     const tree = this.#sorted.clone()
-    const encode = (key: unknown) => (key === undefined ? undefined : this.keys.encode(key))
+    const { keys } = this
+    const encode = (key: unknown) => (key === undefined ? undefined : keys.encode(key))
     const alive = (row: Row | undefined) => (row && Date.now() < row.expires ? row.value : undefined)
     return {
-      get: (_, key) => alive(tree.get(this.keys.encode(key))),
+      get: (_, key) => alive(tree.get(keys.encode(key))),
       async *pages(from, to) {
         let page: Page = []
-        for (const [, row] of between(tree, encode(from), encode(to))) {
-          if (alive(row) === undefined || page.push([keyOfId(row.id), row.value]) < PAGE_SIZE) continue
+        for (const [text, row] of between(tree, encode(from), encode(to))) {
+          if (alive(row) === undefined || page.push([keys.decode(text), row.value]) < PAGE_SIZE) continue
           yield page
           page = []
         }
@@ -80,15 +88,19 @@ class MemoryRows implements Rows {
     const now = Date.now()
     for (const [id, expires] of this.#expiries) {
       if (expires > now || signal.aborted) return
-      this.set(id, keyOfId(id), undefined)
+      this.#store(id, undefined)
       if (slice.spent) await slice.renew()
     }
+  }
+
+  #textOf(id: KeyId): string {
+    return this.idIsText ? (id as string) : this.keys.encode(keyOfId(id))
   }
 
   #sort(): Sorted<Row> {
     const tree = emptySorted<Row>()
     for (const [id, value] of this.#values) {
-      tree.set(this.keys.encode(keyOfId(id)), { id, value, expires: this.#expiries.get(id) ?? Infinity })
+      tree.set(this.#textOf(id), { value, expires: this.#expiries.get(id) ?? Infinity })
     }
     return tree
   }

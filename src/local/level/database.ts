@@ -3,7 +3,7 @@ import { ignore } from '../../table/awaitable.js'
 import { SidetableError } from '../../table/errors.js'
 import { PAGE_SIZE } from '../rows.js'
 import { type LevelOptions, type LockedLevel, lockLevel } from './directory.js'
-import { readSeal, SEAL_FILE, type Seal, verifyFiles, writeSeal } from './seal.js'
+import { readSeal, SEAL_FILE, type Seal, verifyFiles, verifyFinished, writeSeal } from './seal.js'
 import { damaged, stateError } from './state-errors.js'
 
 /** In UTF-16 code units, as stored, without the table's prefix. */
@@ -24,6 +24,8 @@ export type LevelSnapshot = ReturnType<ClassicLevel['snapshot']>
 /** Each commit adds its number and removes the one before, so a commit that is lost from the log leaves two. */
 const COMMITS: KeyRange = { gte: 'commit:', lt: 'commit;' }
 const commitKey = (number: number) => `${COMMITS.gte}${number}`
+/** Added by the first commit, whose loss leaves no number behind. */
+const BEGUN_KEY = 'begun'
 
 /** One state directory. After any failure it refuses all use, so that nothing is built on a doubtful state. */
 export class Database {
@@ -31,9 +33,13 @@ export class Database {
     let lock: LockedLevel | undefined
     try {
       const seal = await readSeal(path)
-      if (seal) await verifyFiles(path, seal)
+      const unfinished = seal ? await verifyFiles(path, seal) : []
       lock = await lockLevel(path, !seal, tuning)
       const database = new Database(path, lock, seal)
+      await verifyFinished(
+        path,
+        database.#tableFiles().filter((name) => unfinished.includes(name)),
+      )
       await database.#recover()
       return database
     } catch (error) {
@@ -103,6 +109,7 @@ export class Database {
       const batch = this.#level.batch()
       fill(batch)
       if (batch.length === 0 && (!sync || this.#synced === this.#commit)) return batch.close()
+      if (this.#commit === 0) batch.put(BEGUN_KEY, '')
       batch.del(commitKey(this.#commit)).put(commitKey(this.#commit + 1), '')
       await batch.write({ sync })
       this.#commit++
@@ -126,14 +133,17 @@ export class Database {
       await this.#queue
       if (this.failure) return
       await this.commit(ignore, true)
-      const listed = this.#level.getProperty('leveldb.sstables').matchAll(/^ (\d+):\d+\[/gm)
-      const files = Array.from(listed, ([, number = '']) => `${number.padStart(6, '0')}.ldb`)
-      await writeSeal(this.path, this.#commit, files, this.seal)
+      await writeSeal(this.path, this.#commit, this.#tableFiles(), this.seal)
     } catch (error) {
       throw this.#fail('write', error)
     } finally {
       await this.lock.release()
     }
+  }
+
+  #tableFiles(): string[] {
+    const listed = this.#level.getProperty('leveldb.sstables').matchAll(/^ (\d+):\d+\[/gm)
+    return Array.from(listed, ([, number = '']) => `${number.padStart(6, '0')}.ldb`)
   }
 
   async #recover(): Promise<void> {
@@ -142,7 +152,8 @@ export class Database {
     this.#level.getSync('x'.repeat(4 * MAX_KEY_LENGTH))
     const commits = await this.#level.keys({ ...COMMITS, limit: 2 }).all()
     this.#commit = this.#synced = Number(commits[0]?.slice(COMMITS.gte.length) ?? 0)
-    if (commits.length > 1 || this.#commit < (seal?.commit ?? 0)) throw damaged(path, 'committed writes are missing')
+    const hasGap = commits.length !== (this.get(BEGUN_KEY) === undefined ? 0 : 1)
+    if (hasGap || this.#commit < (seal?.commit ?? 0)) throw damaged(path, 'committed writes are missing')
     if (seal) return
     if (commits.length > 0) throw damaged(path, `${SEAL_FILE} is missing`)
     await writeSeal(path, 0, [])

@@ -43,8 +43,9 @@ export class LevelRows implements Rows, Buffered {
   set(id: KeyId, key: unknown, value: unknown): Eventual<void> {
     if (this.#database.failure) throw this.#database.failure
     const encoded = this.format.encodeKey(key)
-    const change = value === undefined ? null : this.format.encode(value)
+    // Dropped even if the value is refused, because it may be the cached object, changed in place.
     this.#cache?.delete(this.cachesByText ? encoded : id)
+    const change = value === undefined ? null : this.format.encode(value)
     return this.buffer.add(this, this.#overlay.set(encoded, change))
   }
 

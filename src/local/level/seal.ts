@@ -1,10 +1,10 @@
-import { createReadStream } from 'node:fs'
-import { readFile, rename, writeFile } from 'node:fs/promises'
+import { readdir, readFile, rename, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { propertyOf, SidetableError } from '../../table/errors.js'
 import { is, isObject } from '../../table/options.js'
 import { damaged } from './state-errors.js'
+import { inspectTableFile } from './table-file.js'
 
 const FORMAT = 1
 export const SEAL_FILE = 'sidetable.json'
@@ -32,11 +32,33 @@ export async function readSeal(path: string): Promise<Seal | undefined> {
   return { commit, files } as Seal
 }
 
-export async function verifyFiles(path: string, { files }: Seal): Promise<void> {
-  for (const [name, expected] of Object.entries(files)) {
-    const found = await checksum(join(path, name))
-    if (found !== undefined && found !== expected) throw damaged(path, `${name} has changed`)
+/**
+ * Comes before LevelDB opens, which may compact a changed file into a new one with sound checksums. Gives the names
+ * of unfinished files: a crash leaves those, and they are harmless unless LevelDB counts on them.
+ */
+export async function verifyFiles(path: string, { files }: Seal): Promise<string[]> {
+  const unfinished: string[] = []
+  for (const name of (await readdir(path)).filter(isTableFile)) {
+    const state = await stateOf(join(path, name), files[name])
+    if (state === 'changed') throw damaged(path, `${name} has changed`)
+    if (state === 'unfinished') unfinished.push(name)
   }
+  return unfinished
+}
+
+/** Looks again, because LevelDB may have given an unfinished file's name to a new one. */
+export async function verifyFinished(path: string, names: string[]): Promise<void> {
+  for (const name of names) {
+    if ((await stateOf(join(path, name))) === 'unfinished') throw damaged(path, `${name} has lost its end`)
+  }
+}
+
+/** Undefined if the file is gone. The seal's checksum is the quicker test, but only a clean close leaves one. */
+async function stateOf(file: string, sealed?: number) {
+  const bytes = await readFile(file).catch(unlessMissing)
+  if (!bytes) return undefined
+  if (sealed === undefined) return inspectTableFile(bytes)
+  return crc32(bytes) === sealed ? 'whole' : 'changed'
 }
 
 export async function writeSeal(path: string, commit: number, names: string[], previous?: Seal): Promise<void> {
@@ -50,13 +72,8 @@ export async function writeSeal(path: string, commit: number, names: string[], p
 const isTableFile = (name: string) => /^\d+\.ldb$/.test(name)
 
 async function checksum(file: string): Promise<number | undefined> {
-  try {
-    let sum = 0
-    for await (const chunk of createReadStream(file, { highWaterMark: 2 ** 20 })) sum = crc32(chunk, sum)
-    return sum
-  } catch (error) {
-    return unlessMissing(error)
-  }
+  const bytes = await readFile(file).catch(unlessMissing)
+  return bytes && crc32(bytes)
 }
 
 function unlessMissing(error: unknown): undefined {
