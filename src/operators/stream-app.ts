@@ -46,6 +46,9 @@ class Graph {
     checkOptions(this.owner, options, { priority: is.number })
     const known = this.root.children.find(({ spec }) => spec.input?.stream === stream)
     const input = { stream, priority: options.priority ?? 0 }
+    if (known && options.priority !== undefined && options.priority !== known.spec.input?.priority) {
+      throw invalidOption(this.owner, `"${stream.name}" is already an input, with another priority`)
+    }
     return new Stream(this, known ?? this.add(this.root, { input, create: () => PASS_ON }))
   }
 

@@ -28,7 +28,7 @@ export function join({ name, table, keyOf, joiner, args }: Join, setting: Settin
       try {
         const id = keyId(wanted)
         if (isPartitioned) checkOwnKey(id, wanted, key)
-        if (typeof id !== 'string' && backend.hasTextKeys) throw notText(wanted)
+        if (typeof wanted !== 'string' && backend.hasTextKeys) throw notText(wanted)
         return backend.get(id, wanted, request)
       } catch (error) {
         throw tableError(error, table.name)

@@ -32,7 +32,7 @@ export async function openTable<T>(descriptor: TableDescriptor<T>, options: Open
     const partition = options.app === undefined ? undefined : await host.findTask(owner, table, options.partition)
     const backend = await host.pool.open(table, partition)
     await backend.ready()
-    host.opened = true
+    host.reportFailures()
     const lender = {
       writable: table.writable,
       closed: false,
@@ -51,8 +51,9 @@ export async function openTable<T>(descriptor: TableDescriptor<T>, options: Open
 class Standalone implements Host {
   readonly pool: TablePool
   tasks = 1
-  opened = false
   readonly #databases = new Map<string, Database>()
+  /** Held back while `openTable` may yet reject with one of them. For a hybrid, it does not. */
+  #unreported: Error[] | undefined = []
   #closing: Promise<void> | undefined
 
   constructor(
@@ -79,8 +80,14 @@ class Standalone implements Host {
   }
 
   sideInputFailed(error: Error): void {
-    // Before that, openTable rejects with it.
-    if (this.opened) this.environment.logger.error({ reason: messageOf(error) }, 'A table is out of service')
+    if (this.#unreported) this.#unreported.push(error)
+    else this.environment.logger.error({ reason: messageOf(error) }, 'A table is out of service')
+  }
+
+  reportFailures(): void {
+    const failures = this.#unreported ?? []
+    this.#unreported = undefined
+    for (const error of failures) this.sideInputFailed(error)
   }
 
   close(): Promise<void> {

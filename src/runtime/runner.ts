@@ -66,7 +66,7 @@ class JobRunner implements Runner {
 
   async stop(): Promise<void> {
     this.#job.control.stop()
-    if (this.#status !== 'new' && this.#status !== 'failed') await this.waitForFinish()
+    if (this.#status === 'starting' || this.#status === 'running') await this.waitForFinish()
   }
 
   status(): RunStatus {

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { Deferred } from '../../table/awaitable.js'
 import { causeChain } from '../../table/errors.js'
 import type { Coordinator } from '../task.js'
@@ -12,6 +13,11 @@ export class Control {
   readonly #pressure = new Set<PromiseLike<unknown>>()
   #wakeUp: Deferred | undefined
   #interrupted = false
+
+  constructor() {
+    // Every message in flight may listen, and Node would warn of a leak after ten.
+    setMaxListeners(0, this.signal)
+  }
 
   get signal(): AbortSignal {
     return this.#controller.signal

@@ -104,7 +104,7 @@ export class Flights {
 
   #await(flight: Flight, result: PromiseLike<unknown>): void {
     const { timeout } = this.settings
-    if (timeout !== Infinity) {
+    if (timeout !== Infinity && !this.control.failure) {
       flight.deadline = performance.now() + timeout
       this.#timer ??= setTimeout(() => this.#checkDeadlines(), timeout)
     }

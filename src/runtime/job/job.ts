@@ -1,28 +1,22 @@
 import { ignore, runAll, settleAll } from '../../table/awaitable.js'
-import type { Backend } from '../../table/backend.js'
 import { secondsSince, sleep } from '../../table/clock.js'
-import type { Blueprint } from '../../table/descriptor.js'
-import { propertyOf, tableError } from '../../table/errors.js'
-import { checkValue, invalidOption, withMethods } from '../../table/options.js'
-import type { Owner } from '../../table/table.js'
+import { checkValue, withMethods } from '../../table/options.js'
 import type { Application } from '../app.js'
 import type { RunSettings, RunSummary } from '../run-options.js'
-import { usableLayers } from '../tables/scope.js'
-import { TablePool } from '../tables/table-pool.js'
 import { Context } from './context.js'
 import { Control } from './control.js'
 import { isOutage, userCode } from './failures.js'
 import { Input } from './input.js'
 import { IN_FLIGHT, JobMeter } from './job-meter.js'
 import { JobState } from './job-state.js'
+import { JobTables } from './job-tables.js'
 import { Outputs } from './outputs.js'
 import { runLoop } from './run-loop.js'
-import { Supervisor } from './supervisor.js'
 import { TaskRunner } from './task-runner.js'
 
 /** How long a missing or replaced input has to show itself, before the outputs are replaced. */
 const FIRST_READ_TIME = 1000
-/** How long a failed job waits for its tables and outputs to drain. */
+/** How long a failed job waits for a step of closing, before and after it abandons its tables. */
 const GRACE = 5000
 
 const isTask = withMethods('an object with a process method', 'process')
@@ -32,14 +26,10 @@ export class Job {
   readonly control = new Control()
   readonly #meter: JobMeter
   readonly #state: JobState
-  readonly #pool: TablePool
+  readonly #tables: JobTables
   readonly #outputs: Outputs
-  readonly #supervisor = new Supervisor(this.control)
   readonly #tasks: TaskRunner[] = []
-  /** Those that a commit flushes. */
-  readonly #written = new Set<Backend>()
   #commits = 0
-  #closed = false
 
   constructor(
     private readonly app: Application,
@@ -50,12 +40,7 @@ export class Job {
     this.#meter = new JobMeter(environment.metrics, app.name)
     this.#state = new JobState(app, environment, () => control.requestCommit())
     this.#outputs = new Outputs(app.owner, control, this.#meter)
-    this.#pool = new TablePool(environment, {
-      tasks: app.tasks,
-      backPressure: (relief) => control.pauseUntil(relief),
-      bufferFor: (table, writer) => this.#state.bufferFor(table, writer),
-      sideInputFailed: (error) => control.fail(error),
-    })
+    this.#tables = new JobTables(app, environment, control, this.#state)
   }
 
   async run(onStart: () => Promise<void>): Promise<RunSummary> {
@@ -89,10 +74,10 @@ export class Job {
     for (let partition = 0; partition < app.tasks; partition++) this.#tasks.push(this.#runnerFor(partition))
     this.#meter.gauge(IN_FLIGHT, () => this.#tasks.reduce((sum, { flights }) => sum + flights.size, 0))
     await this.#awaitInputs()
-    const tables = await this.#openTables()
-    if (!tables || control.stopping) return false
+    if (!control.stopping) await this.#tables.open()
+    if (control.stopping) return false
     await this.#outputs.open(settings.outputs, this.#state.outputs)
-    for (const runner of this.#tasks) await this.#createTask(runner, tables[runner.partition] ?? new Map())
+    for (const runner of this.#tasks) await this.#createTask(runner)
     return true
   }
 
@@ -112,37 +97,13 @@ export class Job {
     for (const input of inputs) input.isReady()
   }
 
-  /** For each task, its instance of every table. Undefined if stopping has cut the side inputs short. */
-  async #openTables(): Promise<Map<Blueprint, Backend>[] | undefined> {
-    const { app, control } = this
-    const stopLoading = () => void this.#pool.stopLoading()
-    if (control.stopping) return undefined
-    control.signal.addEventListener('abort', stopLoading)
-    try {
-      const tables = this.#tasks.map(() => new Map<Blueprint, Backend>())
-      for (const [partition, backends] of tables.entries()) {
-        for (const table of usableLayers(app.tables)) backends.set(table, await this.#pool.open(table, partition))
-      }
-      for (const backends of tables) {
-        for (const table of app.tables) await backends.get(table)?.ready()
-        for (const table of flushRoots(app.tables)) this.#written.add(backends.get(table) as Backend)
-      }
-      return tables
-    } catch (error) {
-      if (control.stopping && propertyOf(error, 'code') === 'CLOSED') return undefined
-      throw error
-    } finally {
-      control.signal.removeEventListener('abort', stopLoading)
-    }
-  }
-
-  async #createTask(runner: TaskRunner, backends: Map<Blueprint, Backend>): Promise<void> {
+  async #createTask(runner: TaskRunner): Promise<void> {
     const { app, settings } = this
     const { partition } = runner
     const context = new Context(settings.environment, partition, this.control.signal, {
       tasks: app.tasks,
-      backendOf: (table) => backends.get(table) ?? notListed(app, table),
-      lend: (table) => this.#lend(table, runner),
+      backendOf: (table) => this.#tables.backendOf(table, partition),
+      lend: (table) => this.#tables.lend(table, runner),
       isFatal: (error) => runner.flights.isFatal(error),
     })
     runner.inHook = true
@@ -155,25 +116,9 @@ export class Job {
     }
   }
 
-  #lend({ writable }: Blueprint, runner: TaskRunner): Owner {
-    const isClosed = () => this.#closed
-    return {
-      writable,
-      get closed() {
-        return isClosed()
-      },
-      supervise: (write) => {
-        const { sequence } = runner.flights
-        return this.#supervisor.watch(write, () => runner.inHook || runner.flights.hasAnyUpTo(sequence))
-      },
-    }
-  }
-
   async #commit(dueSince: number): Promise<void> {
     const state = this.#state
-    const flush = (table: Backend) => table.flush().catch((error) => Promise.reject(tableError(error, table.name)))
-    await settleAll([...Array.from(this.#written, flush), this.#outputs.flush(state.outputs)])
-    this.#supervisor.check()
+    await settleAll([this.#tables.flush(), this.#outputs.flush(state.outputs)])
     if (this.control.isVoid) return
     for (const { inputs, partition, ended } of this.#tasks) {
       for (const { id, reader } of inputs) {
@@ -190,50 +135,35 @@ export class Job {
 
   async #close(): Promise<void> {
     const { control } = this
+    const readers = this.#tasks.flatMap(({ inputs }) => inputs.map(({ reader }) => reader))
     control.stop()
-    if (control.failure && isOutage(control.failure.error)) this.#pool.abandon()
-    const closing = this.#closeParts().catch((error) => control.fail(error))
-    await control.unlessFailed(closing).catch(ignore)
-    if (control.failure) {
-      await within(GRACE, closing)
-      this.#pool.abandon()
-      await within(GRACE, closing)
-    }
+    if (control.failure && isOutage(control.failure.error)) this.#tables.abandon()
+    await this.#drain(Promise.all(readers.map((reader) => reader.close())))
+    await this.#drain(this.#closeTasks())
+    await this.#drain(settleAll([this.#tables.close(), this.#outputs.close()]))
     this.#meter.close()
     await this.#state.close().catch((error) => control.fail(error))
   }
 
-  #closeParts(): Promise<void> {
-    const closeTask = (runner: TaskRunner) => () => {
-      runner.flights.close()
-      runner.inHook = true
-      return userCode(`close of task ${runner.partition}`, () => runner.task?.close?.())
-    }
-    const closeTasks = async () => {
-      await runAll(this.#tasks.map(closeTask))
-      if (this.#state.hasWrites && !this.control.isVoid) await this.#commit(performance.now())
-    }
-    const closeTables = () => {
-      this.#closed = true
-      return this.#pool.close()
-    }
-    const closeInputs = () =>
-      Promise.all(this.#tasks.flatMap(({ inputs }) => inputs.map(({ reader }) => reader.close())))
-    return runAll([closeInputs, closeTasks, () => settleAll([closeTables(), this.#outputs.close()])])
+  async #closeTasks(): Promise<void> {
+    for (const { flights } of this.#tasks) flights.close()
+    await runAll(this.#tasks.map((runner) => () => runner.close()))
+    if (this.#state.hasWrites && !this.control.isVoid) await this.#commit(performance.now())
+  }
+
+  /** Waits for one step of closing. A failed job does not wait for ever, so that the later steps still happen. */
+  async #drain(step: Promise<unknown>): Promise<void> {
+    await this.control.unlessFailed(step).catch(ignore)
+    if (!this.control.failure) return
+    const settled = step.then(ignore, ignore)
+    if (await within(GRACE, settled)) return
+    this.#tables.abandon()
+    await within(GRACE, settled)
   }
 }
 
-function notListed({ owner }: Application, table: Blueprint): never {
-  throw invalidOption(owner, `the table "${table?.name}" is not listed in tables`)
-}
-
-/** Flushing a writable table flushes its parts, but a read-only one may have writable parts. */
-function flushRoots(tables: readonly Blueprint[]): Blueprint[] {
-  const writable = usableLayers(tables).filter((table) => table.writable)
-  return writable.filter((table) => !writable.some(({ parts }) => parts.includes(table)))
-}
-
-async function within(time: number, work: Promise<unknown>): Promise<void> {
+/** False if the time ran out. */
+async function within(time: number, work: Promise<unknown>): Promise<boolean> {
   const timer = new AbortController()
-  await Promise.race([work, sleep(time, timer.signal)]).finally(() => timer.abort())
+  return Promise.race([work.then(() => true), sleep(time, timer.signal).then(() => false)]).finally(() => timer.abort())
 }

@@ -22,6 +22,7 @@ class WatchedPromise<T> extends Promise<T> {
 
 /** Keeps a commit from passing over a write that failed with nobody waiting for it. */
 export class Supervisor {
+  readonly #pending = new Set<Promise<unknown>>()
   readonly #failed: { readonly promise: { readonly observed: boolean }; readonly error: unknown }[] = []
 
   constructor(private readonly control: Control) {}
@@ -29,27 +30,33 @@ export class Supervisor {
   /** `isAwaited` says whether a handler that could have called the write is still running. */
   watch<T>(write: Promise<T>, isAwaited: () => boolean): Promise<T> {
     const promise = new WatchedPromise<T>((resolve, reject) => {
-      write.then(resolve, (error) => {
+      const succeeded = (result: T) => {
+        this.#pending.delete(noted)
+        resolve(result)
+      }
+      const failed = async (error: unknown) => {
         Promise.prototype.then.call(promise, undefined, ignore)
         reject(error)
         if (isOutage(error) && !isAwaited()) this.control.fail(unawaited(error))
         // An await reaches `then` a moment late.
-        else queueMicrotask(() => this.#note(promise, error))
-      })
+        await undefined
+        this.#pending.delete(noted)
+        if (promise.observed) return
+        this.#failed.push({ promise, error })
+        this.control.requestCommit()
+      }
+      const noted: Promise<void> = write.then(succeeded, failed)
+      this.#pending.add(noted)
     })
     return promise
   }
 
   /** For when no handler is running, so that none can still get round to a write's result. */
-  check(): void {
+  async check(): Promise<void> {
+    // A table's flush can end before the caller of a failed write has been told.
+    await Promise.all(this.#pending)
     const lost = this.#failed.splice(0).find(({ promise }) => !promise.observed)
     if (lost) throw unawaited(lost.error)
-  }
-
-  #note(promise: { readonly observed: boolean }, error: unknown): void {
-    if (promise.observed) return
-    this.#failed.push({ promise, error })
-    this.control.requestCommit()
   }
 }
 

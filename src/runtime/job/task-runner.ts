@@ -17,7 +17,7 @@ export class TaskRunner {
   task: Task | undefined
   windowDue = false
   finished = false
-  /** True while `window`, `onEndOfStream` or the making of the task is under way. */
+  /** True while `window`, `onEndOfStream`, `close` or the making of the task is under way. */
   inHook = false
   #justWindowed = false
 
@@ -53,6 +53,11 @@ export class TaskRunner {
       if (this.isIdle && this.inputs.every(({ hasEnded }) => hasEnded)) return this.#end()
     }
     return this.windowDue && this.isIdle && this.#window()
+  }
+
+  close(): Promise<unknown> {
+    this.inHook = true
+    return userCode(`close of task ${this.partition}`, () => this.task?.close?.())
   }
 
   #takeMessages(slice: TimeSlice): number {

@@ -27,6 +27,8 @@ export class Pass {
   readonly #slice = new TimeSlice()
   #table: LocalFront
   #textKeys: boolean
+  /** Until there is a key, nothing says that a key function or processor leaves CSV's keys as text. */
+  #hasKeys: boolean
   #saving: Promise<void> = Promise.resolve()
   /** Side inputs that are followed side by side still apply their batches in turn. */
   #turn: Promise<void> = Promise.resolve()
@@ -45,6 +47,7 @@ export class Pass {
       new BatchReader(stream, { partition, checkpoint: progress?.sources[index]?.checkpoint, sideInput: true })
     this.#readers = new Map(sources.map((source, index) => [source, readerOf(source, index)]))
     this.#textKeys = progress?.textKeys ?? sources.every(({ stream }) => stream.textOnly)
+    this.#hasKeys = progress?.sources.some(({ checkpoint }) => checkpoint !== undefined) ?? false
     this.#table = lend(target)
   }
 
@@ -62,7 +65,7 @@ export class Pass {
   async putInService(table: LocalBackend): Promise<void> {
     const retired = table.rows
     if (!this.inService) table.replaceRows(this.target.rows)
-    table.textKeys = this.#textKeys
+    table.textKeys = this.#textKeys && this.#hasKeys
     this.target = table
     this.#table = lend(table)
     this.inService = true
@@ -111,7 +114,7 @@ export class Pass {
 
   async #applyAndSave(source: Source, batch: StreamBatch): Promise<void> {
     await this.#apply(source, batch)
-    this.target.textKeys = this.#textKeys
+    this.target.textKeys = this.#textKeys && this.#hasKeys
     if (!batch.lag) await this.save()
   }
 
@@ -152,6 +155,7 @@ export class Pass {
   }
 
   #write(write: Write): void {
+    this.#hasKeys = true
     this.#textKeys &&= typeof write.key === 'string'
     void this.target.writeUncounted(write)
   }
