@@ -75,5 +75,5 @@ it('promtool accepts a scrape of a running job without a warning', async () => {
 it('the docs list exactly the metrics that a job publishes', async () => {
   const published = (await scrapeOfRunningJob()).match(/(?<=^# TYPE sidetable_)\w+/gm)
   const { default: page } = await import('../../docs/metrics.md?raw')
-  expect(page.match(/(?<=^\| `)\w+(?=` \| (counter|gauge|histogram))/gm).sort()).toEqual(published.sort())
+  expect(page.match(/(?<=^\| `)\w+(?=` +\| (counter|gauge|histogram))/gm).sort()).toEqual(published.sort())
 })
