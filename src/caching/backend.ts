@@ -20,6 +20,8 @@ import { troubleReporter } from './trouble.js'
 export class CachingBackend extends Backend {
   readonly #loads = new Map<KeyId, Load>()
   readonly #writes = new Map<KeyId, Write>()
+  /** Writes that have yet to be passed on to the second tier and the bus. */
+  readonly #unfinished = new Set<Promise<unknown>>()
   readonly #metrics: CacheMetrics
   readonly #memory: MemoryTier
   readonly #tier: SecondTier | undefined
@@ -87,14 +89,13 @@ export class CachingBackend extends Backend {
     if (this.settings.writesThrough && write.type !== 'update' && request?.args === undefined) {
       this.#writes.set(write.id, write)
     }
-    if (!(result instanceof Promise)) return void this.#written(write, true)
-    return result.then(
-      async () => void (await this.#written(write, true)),
-      async (error) => {
-        await this.#written(write, false)
-        throw error
-      },
+    if (!(result instanceof Promise)) return void this.#track(this.#written(write, true))
+    const passedOn = result.then(
+      () => this.#written(write, true),
+      () => this.#written(write, false),
     )
+    this.#track(passedOn)
+    return passedOn.then(() => result)
   }
 
   /** With no key, it invalidates all. */
@@ -111,7 +112,7 @@ export class CachingBackend extends Backend {
     try {
       await this.source.flush()
     } finally {
-      await this.#tier?.flush()
+      await Promise.all([this.#tier?.flush(), ...this.#unfinished])
       await this.#bus?.flush()
     }
   }
@@ -128,12 +129,20 @@ export class CachingBackend extends Backend {
 
   override abandon(): void {
     this.#loads.clear()
+    this.#unfinished.clear()
     this.#bus?.abandon()
   }
 
   // A write that ends after the tier and the bus have closed could not be passed on to them.
   async #lastWrites(): Promise<void> {
-    if (this.settings.source.writable && (this.#tier || this.#bus)) await this.source.flush()
+    if (this.settings.source.writable && (this.#tier || this.#bus)) await this.flush()
+  }
+
+  #track(work: Eventual<unknown>): void {
+    if (!(work instanceof Promise) || !(this.#tier || this.#bus)) return
+    const forget = () => this.#unfinished.delete(work)
+    this.#unfinished.add(work)
+    work.then(forget, forget)
   }
 
   #hit(entry: Entry, now: number): unknown {
