@@ -5,7 +5,7 @@ import { messageOf } from '../table/errors.js'
 import type { KeyId } from '../table/keys.js'
 import { type Merge, merged } from '../table/merge.js'
 import { MAX_DELAY } from '../table/options.js'
-import type { Page, Rows, RowsView, Storage } from './rows.js'
+import { liveValue, type Page, type Rows, type RowsView, type Storage } from './rows.js'
 
 const MIN_SWEEP_INTERVAL = 1000
 
@@ -45,8 +45,8 @@ export class LocalBackend extends Backend {
 
   protected apply(write: Write): Eventual<void> {
     const { type, id, key } = write
-    const value = type === 'update' ? merged(this.name, this.merge, this.#rows.get(id, key), write) : write.value
-    return this.#rows.set(id, key, value)
+    if (type !== 'update') return this.#rows.set(id, key, write.value)
+    return this.#rows.set(id, key, merged(this.name, this.merge, this.#rows.getToUpdate(id, key), write))
   }
 
   view(): RowsView {
@@ -54,12 +54,18 @@ export class LocalBackend extends Backend {
     return this.#rows.view()
   }
 
-  override async *scan(from?: unknown, to?: unknown): AsyncGenerator<Page> {
+  async *pages(from?: unknown, to?: unknown): AsyncGenerator<Page> {
     const view = this.view()
     try {
       yield* view.pages(from, to)
     } finally {
       await view.close()
+    }
+  }
+
+  override async *scan(): AsyncGenerator<[unknown, unknown][]> {
+    for await (const page of this.pages()) {
+      yield page.filter(([, row]) => liveValue(row) !== undefined).map(([key, { value }]) => [key, value])
     }
   }
 

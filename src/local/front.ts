@@ -2,7 +2,7 @@ import { SidetableError, tableError } from '../table/errors.js'
 import { keyId } from '../table/keys.js'
 import { Table } from '../table/table.js'
 import type { LocalBackend } from './backend.js'
-import type { Page, RowsView } from './rows.js'
+import { liveValue, type Page, type RowsView } from './rows.js'
 import type { TableSnapshot } from './types.js'
 
 type Entries = AsyncIterable<[unknown, unknown]>
@@ -24,7 +24,7 @@ export class LocalFront extends Table<LocalBackend> {
       [from, to],
       () => {
         this.backend.meter.operation('range').count()
-        return this.backend.scan(from, to)
+        return this.backend.pages(from, to)
       },
     )
   }
@@ -108,7 +108,7 @@ function entriesOf(
         checkOpen()
         for (const bound of bounds) if (bound !== undefined) keyId(bound)
         for await (const page of pages()) {
-          yield* page
+          for (const [key, row] of page) if (liveValue(row) !== undefined) yield [key, row.value]
           checkOpen()
         }
       } catch (error) {

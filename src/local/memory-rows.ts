@@ -2,13 +2,8 @@ import { TimeSlice } from '../table/clock.js'
 import { type KeyId, keyOfId } from '../table/keys.js'
 import type { Serde } from '../table/serdes.js'
 import { type Codec, keyCodec } from './codec.js'
-import { PAGE_SIZE, type Page, type Rows, type RowsView, type Storage } from './rows.js'
+import { liveValue, PAGE_SIZE, type Page, type Row, type Rows, type RowsView, type Storage } from './rows.js'
 import { between, emptySorted, type Sorted } from './sorted.js'
-
-interface Row {
-  readonly value: unknown
-  readonly expires: number
-}
 
 export function memoryStorage(keySerde: Serde<unknown> | undefined, ttl: number): Storage {
   const spare = () => new MemoryRows(keyCodec(keySerde), ttl, keySerde !== undefined)
@@ -44,6 +39,10 @@ class MemoryRows implements Rows {
     return this.#values.get(id)
   }
 
+  getToUpdate(id: KeyId, key: unknown): unknown {
+    return this.get(id, key)
+  }
+
   set(id: KeyId, key: unknown, value: unknown): void {
     this.#store(this.idIsText ? this.keys.encode(key) : id, value)
   }
@@ -67,13 +66,15 @@ class MemoryRows implements Rows {
     const tree = this.#sorted.clone()
     const { keys } = this
     const encode = (key: unknown) => (key === undefined ? undefined : keys.encode(key))
-    const alive = (row: Row | undefined) => (row && Date.now() < row.expires ? row.value : undefined)
     return {
-      get: (_, key) => alive(tree.get(keys.encode(key))),
+      get(_, key) {
+        const row = tree.get(keys.encode(key))
+        return row && liveValue(row)
+      },
       async *pages(from, to) {
         let page: Page = []
         for (const [text, row] of between(tree, encode(from), encode(to))) {
-          if (alive(row) === undefined || page.push([keys.decode(text), row.value]) < PAGE_SIZE) continue
+          if (page.push([keys.decode(text), row]) < PAGE_SIZE) continue
           yield page
           page = []
         }

@@ -1,13 +1,26 @@
 import type { Eventual } from '../table/awaitable.js'
 import type { KeyId } from '../table/keys.js'
 
-export type Page = [key: unknown, value: unknown][]
+export interface Row {
+  /** Undefined if there is no record. */
+  readonly value: unknown
+  readonly expires: number
+}
+
+export function liveValue({ value, expires }: Row): unknown {
+  return expires === Infinity || Date.now() < expires ? value : undefined
+}
+
+/** Its rows may have expired. Only whoever hands one out can tell, because a reader may take its time. */
+export type Page = [key: unknown, row: Row][]
 
 export const PAGE_SIZE = 1000
 
 /** The records of a local table. An expired record reads as absent. */
 export interface Rows {
   get(id: KeyId, key: unknown): unknown
+  /** `get`, for a `merge`, which may change the value in place and then fail. */
+  getToUpdate(id: KeyId, key: unknown): unknown
   /** An undefined value deletes. The write can be read at once; a promise says when it is safe. */
   set(id: KeyId, key: unknown, value: unknown): Eventual<void>
   view(): RowsView

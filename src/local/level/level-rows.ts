@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import type { Eventual } from '../../table/awaitable.js'
 import type { KeyId } from '../../table/keys.js'
-import type { Rows, RowsView } from '../rows.js'
+import { liveValue, type Row, type Rows, type RowsView } from '../rows.js'
 import type { Batch, Database, KeyRange } from './database.js'
 import { LevelView } from './level-view.js'
 import { Overlay } from './overlay.js'
-import { expiryOf, liveValue, type Row, type RowFormat } from './row-format.js'
+import { expiryOf, type RowFormat } from './row-format.js'
 import type { Buffered, WriteBuffer } from './write-buffer.js'
 
 /** Large records must not turn a bound on their number into none on their size. */
@@ -38,6 +38,12 @@ export class LevelRows implements Rows, Buffered {
     if (this.#database.failure) throw this.#database.failure
     const cacheKey = this.cachesByText ? this.format.encodeKey(key) : id
     return liveValue(this.#cache?.get(cacheKey) ?? this.#load(cacheKey, key))
+  }
+
+  getToUpdate(id: KeyId, key: unknown): unknown {
+    const value = this.get(id, key)
+    this.#cache?.delete(this.cachesByText ? this.format.encodeKey(key) : id)
+    return value
   }
 
   set(id: KeyId, key: unknown, value: unknown): Eventual<void> {

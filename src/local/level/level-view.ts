@@ -1,9 +1,9 @@
 import { compareEncoded, type KeyId } from '../../table/keys.js'
-import { PAGE_SIZE, type Page, type RowsView } from '../rows.js'
+import { liveValue, PAGE_SIZE, type Page, type RowsView } from '../rows.js'
 import { between, type Sorted } from '../sorted.js'
 import type { Database, KeyRange, LevelSnapshot } from './database.js'
 import type { Change } from './overlay.js'
-import { liveValue, type RowFormat } from './row-format.js'
+import type { RowFormat } from './row-format.js'
 
 /** A snapshot of LevelDB, with the changes that were still on their way there. */
 export class LevelView implements RowsView {
@@ -33,8 +33,7 @@ export class LevelView implements RowsView {
     let change = changes.next().value
     let page: Page = []
     const add = (key: string, text: Change) => {
-      const value = liveValue(this.format.decode(text))
-      if (value !== undefined) page.push([this.format.keys.decode(key), value])
+      if (text !== null) page.push([this.format.decodeKey(key), this.format.decode(text)])
     }
     for await (const stored of this.database.pages(range, this.#snapshot)) {
       for (const [prefixed, text] of stored) {

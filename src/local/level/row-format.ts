@@ -1,19 +1,14 @@
 import { messageOf, SidetableError } from '../../table/errors.js'
 import type { Codec } from '../codec.js'
+import type { Row } from '../rows.js'
 import { MAX_KEY_LENGTH } from './database.js'
-
-export interface Row {
-  /** Undefined if there is no record. */
-  readonly value: unknown
-  readonly expires: number
-}
 
 export const NO_ROW: Row = { value: undefined, expires: Infinity }
 
 /** A stored value is its expiry in milliseconds, if it has one, then a colon, then the encoded value. */
 export class RowFormat {
   constructor(
-    readonly keys: Codec,
+    private readonly keys: Codec,
     private readonly values: Codec,
     private readonly ttl: number,
   ) {}
@@ -28,6 +23,14 @@ export class RowFormat {
     return text
   }
 
+  decodeKey(text: string): unknown {
+    try {
+      return this.keys.decode(text)
+    } catch (cause) {
+      throw undecodable('key', cause)
+    }
+  }
+
   encode(value: unknown): string {
     const expires = this.ttl === Infinity ? '' : Math.ceil(Date.now() + this.ttl)
     return `${expires}:${this.values.encode(value)}`
@@ -38,7 +41,7 @@ export class RowFormat {
     try {
       return { value: this.values.decode(text.slice(text.indexOf(':') + 1)), expires: expiryOf(text) }
     } catch (cause) {
-      throw new SidetableError('STATE_MISMATCH', `a stored value cannot be decoded: ${messageOf(cause)}`, { cause })
+      throw undecodable('value', cause)
     }
   }
 }
@@ -47,6 +50,6 @@ export function expiryOf(text: string): number {
   return text.startsWith(':') ? Infinity : Number(text.slice(0, text.indexOf(':')))
 }
 
-export function liveValue({ value, expires }: Row): unknown {
-  return expires === Infinity || Date.now() < expires ? value : undefined
+function undecodable(part: 'key' | 'value', cause: unknown): SidetableError {
+  return new SidetableError('STATE_MISMATCH', `a stored ${part} cannot be decoded: ${messageOf(cause)}`, { cause })
 }
