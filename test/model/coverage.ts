@@ -1,6 +1,54 @@
 import { metric } from '../support/observe.js'
 import { idsOfPatch } from './records.js'
 
+/** How often a thousand histories must meet each thing: about a third of what is usual. */
+export const LEAST = {
+  'histories with 0 caches': 100,
+  'histories with 1 caches': 150,
+  'histories with 2 caches': 60,
+  'reads with one right answer': 2500,
+  'reads with several': 10,
+  'reads after a foreign write': 350,
+  'final records': 1200,
+  'get resolved': 2000,
+  'getAll resolved': 350,
+  'put resolved': 300,
+  'putAll resolved': 120,
+  'update resolved': 250,
+  'updateAll resolved': 60,
+  'delete resolved': 120,
+  'deleteAll resolved': 60,
+  'invalidate resolved': 170,
+  'invalidateAll resolved': 80,
+  'flush resolved': 70,
+  'closes with calls pending': 180,
+  'rejected with ABORTED': 1000,
+  'rejected with BULK_FAILED': 400,
+  'rejected with CIRCUIT_OPEN': 250,
+  'rejected with INVALID_UPDATE': 30,
+  'rejected with QUEUE_FULL': 300,
+  'rejected with RECORD_NOT_FOUND': 70,
+  'rejected with STORE_FAILED': 400,
+  'rejected with TIMEOUT': 200,
+  'calls with several keys': 180,
+  'answers out of order': 350,
+  'calls failed before applying': 250,
+  'calls failed after applying': 250,
+  'keys failed before applying': 200,
+  'keys failed after applying': 200,
+  'writes that landed after their timeout': 30,
+  'defaults stored': 90,
+  'combined updates': 40,
+  'updates retried': 25,
+  'waits at the gate': 800,
+  'memory hits': 400,
+  'second tier hits': 20,
+  'second tier failures': 900,
+  evictions: 200,
+  'stale while revalidating': 25,
+  'stale on error': 4,
+}
+
 /** Counts what the histories actually met. */
 export class Coverage {
   counts = {}
@@ -49,7 +97,7 @@ export class Coverage {
       evictions: ['cache_evictions_total'],
       'stale while revalidating': ['cache_stale_answers_total', { reason: 'revalidating' }],
       'stale on error': ['cache_stale_answers_total', { reason: 'error' }],
-      'waits at the gate': ['remote_throttle_wait_seconds_count', { table: 'store' }],
+      'waits at the gate': ['throttle_wait_seconds_count', { table: 'store' }],
     }
     for (const [name, query] of Object.entries(series)) this.count(name, await metric(registry, ...query))
   }

@@ -52,14 +52,16 @@ const remote = record({
 })
 
 const cache = record({
-  ttl: pick(Infinity, 200, 30, 5),
-  max: pick(undefined, 1, 2),
+  ttl: pick(Infinity, Infinity, 200, 30, 5),
+  max: pick(16, 1, 1, 2),
   writePolicy: pick('through', 'around'),
   missingTtl: pick(undefined, 0, 10),
   idleTtl: pick(undefined, undefined, 20),
   staleWhileRevalidate: pick(undefined, undefined, 20, 300),
   staleIfError: pick(undefined, 300),
-  tier: maybe(fc.oneof(weight(1, pick('memory')), weight(4, record({ habits, remote })))),
+  tier: maybe(
+    fc.oneof(pick('memory'), record({ habits, remote: pick({}, { timeout: 10 }) }), record({ habits, remote })),
+  ),
 })
 
 const key = fc.nat(KEYS.length - 1)
@@ -69,28 +71,34 @@ const options = { abortAfter: rarely(pick(0, 'at once', 'before', 1, 4, 12, 40))
 const call = (kind, item, maxLength = 1) =>
   record({ kind: pick(kind), items: fc.array(record(item), { minLength: 1, maxLength }), ...options })
 
-const step = fc.oneof(
-  weight(14, call('get', { key })),
-  weight(3, call('getAll', { key }, 4)),
+const read = fc.oneof(weight(5, call('get', { key })), weight(1, call('getAll', { key }, 4)))
+
+const write = fc.oneof(
   weight(5, call('put', put)),
   weight(2, call('putAll', put, 4)),
   weight(6, call('update', update)),
   weight(2, call('updateAll', update, 4)),
   weight(2, call('delete', { key })),
   weight(1, call('deleteAll', { key }, 4)),
-  weight(2, record({ kind: pick('invalidate'), key, meddles: fc.boolean() })),
-  weight(1, record({ kind: pick('invalidateAll'), key, meddles: fc.boolean() })),
+  weight(3, record({ kind: pick('invalidate', 'invalidate', 'invalidateAll'), key, meddles: fc.boolean() })),
   weight(1, record({ kind: pick('flush') })),
-  weight(12, record({ kind: pick('sleep'), time: pick(0, 1, 2, 4, 8, 15, 40, 250) })),
-  weight(2, record({ kind: pick('microtasks'), count: fc.nat(8) })),
-  weight(4, record({ kind: pick('await'), back: fc.nat(3) })),
 )
+
+const pause = fc.oneof(
+  weight(5, record({ kind: pick('sleep'), time: pick(0, 1, 2, 4, 8, 15, 40, 250) })),
+  weight(3, record({ kind: pick('await'), back: pick(0, 0, 1, 3) })),
+  weight(1, record({ kind: pick('microtasks'), count: fc.nat(8) })),
+)
+
+const steps = (reads, writes, pauses) =>
+  fc.array(fc.oneof(weight(reads, read), weight(writes, write), weight(pauses, pause)), { maxLength: 60, size: 'max' })
 
 // Unbiased, because fast-check would otherwise spend many runs on histories too short to hold a race.
 export const histories = fc.noBias(
   record({
-    steps: fc.array(step, { maxLength: 60, size: 'max' }),
-    keys: pick(1, 2, 2, 3, 4),
+    // Writes must pile up to be batched, but a cache is only hit if they leave it alone for a while.
+    steps: fc.oneof(steps(3, 5, 2), steps(4, 2, 4), steps(5, 1, 5)),
+    keys: pick(1, 2, 2, 3, 3, 4),
     caches: fc.oneof(
       { withCrossShrink: true },
       weight(3, fc.tuple()),

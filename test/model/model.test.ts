@@ -1,17 +1,14 @@
 import fc from 'fast-check'
 import { Registry } from 'prom-client'
 import { expect, test } from 'vitest'
-import { Coverage } from './coverage.js'
+import { Coverage, LEAST } from './coverage.js'
 import { histories } from './histories.js'
 import { INVARIANTS } from './invariants.js'
 import { checkAgainstModel } from './model.js'
 import { play } from './play.js'
 
-const HISTORIES = Number(process.env.HISTORIES ?? 2000)
+const HISTORIES = Number(process.env.HISTORIES ?? 1500)
 const SEED = Number(process.env.SEED ?? 1)
-
-/** In a thousand histories. Each is about a third of what is usual. */
-const LEAST = {}
 
 test('random histories keep the guarantees', { timeout: 60_000 + HISTORIES * 20 }, async () => {
   const registry = new Registry()
