@@ -107,9 +107,10 @@ export class Application implements App {
     }
   }
 
-  // Checkpoints go by name.
+  // Checkpoints go by name, and one file may be named by two paths.
   #checkDistinct(role: string, streams: readonly { name: string }[]): void {
-    const twice = streams.find(({ name }, index) => streams.findIndex((other) => other.name === name) < index)
+    const paths = streams.map(({ name }) => resolve(name))
+    const twice = streams.find(({ name }, index) => paths.indexOf(resolve(name)) < index)
     if (twice) throw invalidOption(this.owner, `two ${role} are named "${twice.name}"; make the stream only once`)
   }
 }

@@ -17,11 +17,12 @@ export interface DeadLetter {
 const NOT_THE_MESSAGE = /^(STATE_|STREAM_|SIDE_INPUT_|INVALID_(OPTION|JOIN)$|UNSUPPORTED$|CLOSED$)/
 
 function ourErrorsIn(error: unknown): SidetableError[] {
-  return causeChain(error).flatMap((link) => {
-    // What Promise.any and many libraries throw for several failures at once.
-    if (link instanceof AggregateError) return link.errors.flatMap(causeChain).filter(isOurs)
-    return isOurs(link) ? [link] : []
-  })
+  const links = new Set(causeChain(error))
+  for (const link of links) {
+    // What Promise.any and many libraries throw for several failures at once. The loop reaches what is added too.
+    if (link instanceof AggregateError) for (const inner of link.errors.flatMap(causeChain)) links.add(inner)
+  }
+  return [...links].filter(isOurs)
 }
 
 const isOurs = (error: unknown) => error instanceof SidetableError

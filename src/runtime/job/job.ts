@@ -146,9 +146,11 @@ export class Job {
   }
 
   async #closeTasks(): Promise<void> {
+    const { sent } = this.#outputs
     for (const { flights } of this.#tasks) flights.close()
     await runAll(this.#tasks.map((runner) => () => runner.close()))
-    if (this.#state.hasWrites && !this.control.isVoid) await this.#commit(performance.now())
+    const changed = this.#state.hasWrites || this.#outputs.sent > sent
+    if (changed && !this.control.isVoid) await this.#commit(performance.now())
   }
 
   /** Waits for one step of closing. A failed job does not wait for ever, so that the later steps still happen. */

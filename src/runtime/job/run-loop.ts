@@ -14,7 +14,8 @@ export async function runLoop(
   commit: (dueSince: number) => Promise<void>,
 ): Promise<void> {
   const slice = new TimeSlice()
-  const commitTimer = every(commitInterval, () => control.requestCommit())
+  // Set again after each commit, so that a slow commit cannot shut the messages out.
+  const commitTimer = after(commitInterval, () => control.requestCommit())
   const windowTimer = every(windowInterval, () => {
     for (const runner of tasks) runner.windowDue = runner.task?.window !== undefined
     control.wake()
@@ -26,8 +27,8 @@ export async function runLoop(
       await control.change()
     }
     control.throwIfFailed()
-    if (!control.isVoid) await control.unlessFailed(commit(dueSince))
     control.commitDue = false
+    if (!control.isVoid) await control.unlessFailed(commit(dueSince))
     commitTimer?.refresh()
   }
 
@@ -44,9 +45,13 @@ export async function runLoop(
     }
     await barrier()
   } finally {
-    clearInterval(commitTimer)
+    clearTimeout(commitTimer)
     clearInterval(windowTimer)
   }
+}
+
+function after(delay: number, action: () => void): NodeJS.Timeout | undefined {
+  return delay === Infinity ? undefined : setTimeout(action, delay)
 }
 
 function every(interval: number, action: () => void): NodeJS.Timeout | undefined {
