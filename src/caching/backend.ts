@@ -183,6 +183,7 @@ export class CachingBackend extends Backend {
     this.#remember(id, key, entry)
     if (!fresh && !isUsable(entry, this.settings.staleWhileRevalidate, now)) return this.#askSource(load, id, key)
     this.#loads.delete(id)
+    if (entry.value === undefined) this.meter.missing.value++
     if (!fresh) {
       this.#metrics.staleWhileRevalidating.value++
       this.#revalidate(id, key)
@@ -228,8 +229,9 @@ export class CachingBackend extends Backend {
     const { id, key, value } = write
     const latest = this.#writes.get(id) === write
     if (latest) this.#writes.delete(id)
+    const fills = latest && succeeded && lifeOf(value, this.settings) > 0
     // Dropped a second time, because another process may have refilled a shared tier while the write was under way.
-    const stored = latest && succeeded ? this.#fill(id, key, value) : this.#tier?.drop(id)
+    const stored = fills ? this.#fill(id, key, value) : this.#tier?.drop(id)
     const bus = this.#bus
     if (!bus) return stored
     const publish = () => void bus.publish(key)

@@ -48,8 +48,7 @@ export class SecondTier {
 
   /** `trusted` is false if the source may have changed unseen since the entries were stored. */
   async open(trusted: boolean): Promise<void> {
-    const marker = await this.#attempt(() => this.table.get(MARKER_KEY, MARKER_KEY))
-    const generation = decodeMarker(marker, this.table.name)
+    const generation = await this.#loadGeneration()
     this.#generation = generation ?? 0
     if (generation === undefined || !trusted) await this.dropAll()
     this.#sweeper?.sweep()
@@ -92,8 +91,16 @@ export class SecondTier {
     await this.#sweeper?.stop()
     for (const id of new Set([...this.#suspects, ...this.#tainted])) void this.drop(id)
     await this.flush()
+    // Another process that shares the tier may have moved on, to a later generation or a later release.
+    const marked = await this.#loadGeneration().catch(() => 'too new' as const)
+    if (marked === 'too new') return
+    this.#generation = Math.max(this.#generation, marked ?? 0)
     // Which keys are in doubt would be forgotten. Saving the marker anyway keeps a tier's own ttl from expiring it.
     await (this.#unclean.size > 0 ? this.dropAll() : this.#saveGeneration())
+  }
+
+  async #loadGeneration(): Promise<number | undefined> {
+    return decodeMarker(await this.#attempt(() => this.table.get(MARKER_KEY, MARKER_KEY)), this.table.name)
   }
 
   #saveGeneration(): Eventual<unknown> {
