@@ -151,7 +151,7 @@ describe('a CSV output', () => {
   }
 
   it('takes its columns from the first record, undefined fields included', async () => {
-    expect(await csvOf([{ a: 1, b: undefined }, { b: 2, a: null, c: undefined }, {}])).toBe('a,b\n1,\n,2\n,\n')
+    expect(await csvOf([{ a: 1, b: undefined }, { b: 2, a: null, c: undefined }, {}])).toBe('a,b\n1,\n,2\n"",""\n')
   })
 
   it('writes the given columns, even with no records', async () => {

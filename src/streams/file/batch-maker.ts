@@ -65,7 +65,12 @@ export class BatchMaker {
       problem = 'the parse function threw'
       const value = parse ? parse(decoded) : decoded
       problem = 'the key function threw'
-      return { offset, key: this.#keyOf(value), value }
+      const key = this.#keyOf(value)
+      // Such ids are rounded as they are read, and neighbours would become one key.
+      if (typeof key === 'number' && Number.isInteger(key) && !Number.isSafeInteger(key)) {
+        throw new Malformed('the key is a number too large to be exact; keep it as a string')
+      }
+      return { offset, key, value }
     } catch (thrown) {
       // Other people's messages tend to quote the record, so they are left in the cause.
       const ours = thrown instanceof Malformed

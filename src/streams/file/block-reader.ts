@@ -3,6 +3,7 @@ import { Block } from './block.js'
 import type { Place } from './checkpoint.js'
 import { EMPTY_PREFIX, type FileRef, fileDamaged, fileReplaced, prefixChange, readAt } from './file.js'
 import type { Framing } from './framing.js'
+import { foreignContent } from './signature.js'
 
 const BLOCK_SIZE = 64 * 1024
 const MAX_RECORD_MIB = 16
@@ -71,7 +72,8 @@ export class BlockReader {
     const text = bytes.toString('latin1')
     const first = this.place.bytes === 0
     this.#checkBoundary(text)
-    if (first && /^(\xff\xfe|\xfe\xff)/.test(text)) throw fileDamaged(this.file, 1, 'expected UTF-8, but found UTF-16')
+    const foreign = first && foreignContent(text)
+    if (foreign) throw fileDamaged(this.file, 1, `expected UTF-8, but found ${foreign}`)
     const from = first && text.startsWith(UTF8_MARK) ? UTF8_MARK.length : 0
     return new Block(this.place, bytes, text, this.framing.frame({ text, from, first, last }))
   }

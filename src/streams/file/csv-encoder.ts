@@ -13,13 +13,14 @@ export class CsvEncoder implements Encoder {
 
   constructor(
     public columns: readonly string[] | undefined,
+    readonly formatHeader: (cells: string[]) => string,
     readonly formatRow: (cells: string[]) => string,
   ) {
     this.#known = new Set(columns)
   }
 
   begin(): string {
-    return this.columns ? this.formatRow(this.columns.map(toCell)) : ''
+    return this.columns ? this.formatHeader(this.columns.map(toCell)) : ''
   }
 
   encode(record: unknown): string {
@@ -34,7 +35,7 @@ export class CsvEncoder implements Encoder {
       throw new TypeError(`the field ${showKey(stray)} is not among the columns ${columns}; list them all in "columns"`)
     }
     if (fields.length === 0) throw new TypeError('the first row names the columns, but it has no fields')
-    const text = this.formatRow(fields.map(toCell)) + this.#row(record, fields)
+    const text = this.formatHeader(fields.map(toCell)) + this.#row(record, fields)
     this.columns = fields
     this.#known = new Set(fields)
     return text

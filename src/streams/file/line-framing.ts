@@ -16,6 +16,12 @@ function isBlank(text: string, start: number, end: number): boolean {
   return start === end || (text.charCodeAt(start) <= SPACE && /^[ \t\r]*$/.test(text.slice(start, end)))
 }
 
+/** True for a line of nothing but spaces and separators, which is how a spreadsheet saves an empty row. */
+export function isEmptyRow(text: string, start: number, end: number, delimiter: string): boolean {
+  for (let at = start; at < end; at++) if (text[at] !== delimiter && text[at] !== ' ') return false
+  return true
+}
+
 /** One record a line. */
 export const lineFraming: Framing = {
   extendsRecord,
@@ -66,7 +72,7 @@ function frameQuotedLines({ text, from, last }: Stretch, delimiter: string): Fra
     if (!terminated && !last) break
     const end = withoutReturn(text, start, newline)
     const next = terminated ? newline + 1 : newline
-    if (end > start) frames.add(start, end, next)
+    if (!isEmptyRow(text, start, end, delimiter)) frames.add(start, end, next)
     else if (terminated) frames.consumed = next
     start = next
   }
