@@ -2,7 +2,7 @@ import { Context } from '../runtime/job/context.js'
 import { isPerTask } from '../runtime/tables/scope.js'
 import type { Collector, Task, TaskContext } from '../runtime/task.js'
 import type { Message } from '../streams/stream.js'
-import { blueprintOf, isLocal, layersOf, type TableDescriptor } from '../table/descriptor.js'
+import { type Blueprint, blueprintOf, isLocal, layersOf, type TableDescriptor } from '../table/descriptor.js'
 import { invalidOption } from '../table/options.js'
 import { serialNodes } from './hazards.js'
 import type { Node, Operator } from './node.js'
@@ -10,13 +10,20 @@ import { SerialRegion, type SerialStep } from './serial-region.js'
 import { OrderedStage, type Stage } from './stage.js'
 import { type Journey, Trip } from './trip.js'
 
+/** The tables, or layers of them, that are joined and of which each task has its own. */
+export function partitionedTables(root: Node): Blueprint[] {
+  return root
+    .all()
+    .flatMap(({ spec }) => (spec.reads ? layersOf(spec.reads) : []))
+    .filter(isPerTask)
+}
+
 /** The nodes whose keys must be the message's own when there are several tasks. */
 export function partitionedNodes(root: Node): Node[] {
-  const nodes = root.all()
-  const joined = nodes.flatMap(({ spec }) => (spec.reads ? layersOf(spec.reads) : [])).filter(isPerTask)
+  const joined = partitionedTables(root)
   const isJoined = ({ spec: { reads, writes = reads } }: Node) =>
     writes !== undefined && layersOf(writes).some((layer) => joined.includes(layer))
-  return nodes.filter(isJoined)
+  return root.all().filter(isJoined)
 }
 
 /** Gives the function that makes an ordinary task of a graph. */

@@ -4,7 +4,7 @@ import type { InputStream, OutputStream } from '../streams/stream.js'
 import { isThenable } from '../table/awaitable.js'
 import { type Blueprint, blueprintOf, isDescriptor, type TableDescriptor } from '../table/descriptor.js'
 import { checkOptions, checkValue, either, invalidOption, is, listOf, ownerOf } from '../table/options.js'
-import { compile, partitionedNodes } from './compile.js'
+import { compile, partitionedNodes, partitionedTables } from './compile.js'
 import { Node, type NodeSpec, PASS_ON } from './node.js'
 import { type Join, join, put, update } from './table-operators.js'
 import { type Callback, filter, flatMap, map, send } from './transforms.js'
@@ -25,7 +25,7 @@ export function streamApp(name: string, build: (graph: StreamGraph) => unknown):
     tables: nodes.flatMap(({ tables }) => tables),
     task: compile(owner, graph.root),
   }
-  const app = new Application(owner, name, parts, true)
+  const app = new Application(owner, name, parts, true, partitionedTables(graph.root))
   for (const { path, tables } of partitionedNodes(graph.root)) {
     const { name: input, partitions = 1 } = path[1]?.spec.input?.stream ?? {}
     if (partitions === app.tasks) continue

@@ -82,6 +82,8 @@ export class Application implements App {
     options: TaskAppOptions,
     /** True if its tasks give the results of one message at a time, however many are in flight. */
     readonly keepsOrder: boolean,
+    /** The tables in which every task looks up its messages' keys, and takes a miss to mean that there is no record. */
+    readonly joined: readonly Blueprint[] = [],
   ) {
     this.inputs = options.inputs.map((input) => ('read' in input ? { stream: input, priority: 0 } : input))
     this.outputs = [...new Set(options.outputs)] as OutputStream[]

@@ -33,7 +33,7 @@ export interface RunOptions extends EnvironmentOptions {
   concurrency?: number
   /** `'key'`, the default, keeps messages with the same key from being in flight together. */
   order?: 'key' | 'none'
-  /** For each message. By default there is none. */
+  /** For each message, not counting its wait for earlier ones. By default there is none. */
   timeout?: number
   /** Defaults to 5,000. */
   commitInterval?: number
@@ -87,7 +87,7 @@ export function runSettings(app: Application, options: RunOptions) {
     reset: options.reset ?? false,
     concurrency,
     ordersKeys: options.order !== 'none' && concurrency > 1 && !app.keepsOrder,
-    failsInOrder: app.keepsOrder,
+    keepsOrder: app.keepsOrder,
     timeout: options.timeout ?? Infinity,
     commitInterval: options.commitInterval ?? 5000,
     windowInterval: options.windowInterval ?? Infinity,

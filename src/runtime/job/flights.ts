@@ -42,7 +42,7 @@ export class Flights {
   #timer: NodeJS.Timeout | undefined
 
   constructor(
-    private readonly settings: Pick<RunSettings, 'concurrency' | 'ordersKeys' | 'failsInOrder' | 'timeout'>,
+    private readonly settings: Pick<RunSettings, 'concurrency' | 'ordersKeys' | 'keepsOrder' | 'timeout'>,
     private readonly control: Control,
     private readonly handler: Handler,
   ) {}
@@ -103,15 +103,18 @@ export class Flights {
   }
 
   #await(flight: Flight, result: PromiseLike<unknown>): void {
-    const { timeout } = this.settings
-    if (timeout !== Infinity && !this.control.failure) {
-      flight.deadline = performance.now() + timeout
-      this.#timer ??= setTimeout(() => this.#checkDeadlines(), timeout)
-    }
+    if (!this.settings.keepsOrder || flight === this.#all.first) this.#startClock(flight)
     Promise.resolve(result).then(
       () => this.#finished(flight),
       (error) => this.#failed(flight, error),
     )
+  }
+
+  #startClock(flight: Flight): void {
+    const { timeout } = this.settings
+    if (timeout === Infinity || flight.deadline !== Infinity || this.control.failure) return
+    flight.deadline = performance.now() + timeout
+    this.#timer ??= setTimeout(() => this.#checkDeadlines(), timeout)
   }
 
   #finished(flight: Flight): void {
@@ -124,12 +127,14 @@ export class Flights {
     this.#doomed ||= fatal
     flight.deadline = Infinity
     flight.failure = { error, fatal }
-    if (fatal && !this.settings.failsInOrder) this.#report(flight)
+    if (fatal && !this.settings.keepsOrder) this.#report(flight)
     this.#moveOn(flight)
   }
 
   #moveOn({ id }: Flight): void {
     while (this.#all.first?.failure) this.#report(this.#all.first)
+    // Until now it may only have been waiting for the messages before it, which is no fault of its own.
+    if (this.settings.keepsOrder && this.#all.first) this.#startClock(this.#all.first)
     if (id !== undefined) this.#release(id)
     this.control.wake()
   }

@@ -33,6 +33,7 @@ export class JobTables {
     this.#ofTask = Array.from({ length: app.tasks }, () => new Map())
     this.#pool = new TablePool(environment, {
       tasks: app.tasks,
+      joined: app.joined,
       backPressure: (relief) => control.pauseUntil(relief),
       bufferFor: (table, writer) => state.bufferFor(table, writer),
       sideInputFailed: (error) => control.fail(error),

@@ -27,16 +27,18 @@ export class SideInputLoader {
     table: LocalBlueprint,
     private readonly backend: LocalBackend,
     /** The partition to read of co-partitioned side inputs; undefined for all. */
-    share: number | undefined,
+    share: { readonly partition: number; readonly joined: boolean } | undefined,
     private readonly context: OpenContext,
     onFailure: (error: Error) => void,
   ) {
     const { meter } = context
     this.#sources = table.feeds.flatMap((feed) => {
       const { name, partitions = 1 } = feed.stream
-      const wanted = share === undefined || partitions === 1 ? [...Array(partitions).keys()] : [share]
+      const part = partitions > 1 ? share : undefined
+      const wanted = part ? [part.partition] : [...Array(partitions).keys()]
       const loaded = meter.counter(LOADED, { stream: name })
-      return wanted.map((partition) => ({ ...feed, name: `${partition}:${name}`, partition, loaded, lag: 0 }))
+      const source = { ...feed, keepsKeys: part?.joined ?? false, loaded, lag: 0 }
+      return wanted.map((partition) => ({ ...source, name: `${partition}:${name}`, partition }))
     })
     for (const source of this.#sources) meter.gauge(LAG, () => source.lag, { stream: source.stream.name })
     meter.gauge(LOADING, () => Number(this.#loading))

@@ -7,7 +7,8 @@ import { ignore, isThenable, settleAll } from '../../table/awaitable.js'
 import type { Write } from '../../table/backend.js'
 import { listOfEntries } from '../../table/bulk.js'
 import { TimeSlice } from '../../table/clock.js'
-import { messageOf, SidetableError } from '../../table/errors.js'
+import { messageOf, SidetableError, showKey } from '../../table/errors.js'
+import { keyId } from '../../table/keys.js'
 import type { Count } from '../../table/metrics.js'
 import { putOf } from '../../table/writes.js'
 import { BatchReader, placeOf } from '../batch-reader.js'
@@ -16,6 +17,8 @@ import { BatchReader, placeOf } from '../batch-reader.js'
 export interface Source extends Feed {
   readonly name: string
   readonly partition: number
+  /** True if a record that its processor put under another key would be in the wrong task for a join. */
+  readonly keepsKeys: boolean
   readonly loaded: Count
   lag: number
 }
@@ -130,7 +133,9 @@ export class Pass {
         if (!processor) this.#write(asItIs(record))
         else {
           const result = processor(reader.messageOf(record), this.#table)
-          this.#writeAll((isThenable(result) ? await result : result) ?? [])
+          const entries = listOfEntries((isThenable(result) ? await result : result) ?? [])
+          if (source.keepsKeys) for (const [key] of entries) checkKept(key, record.key)
+          this.#writeAll(entries.map(([key, value]) => putOf(key, value)))
         }
       } catch (cause) {
         throw failedAt(reader.messageOf(record), this.target.name, cause)
@@ -147,8 +152,7 @@ export class Pass {
     if (this.#slice.spent) await this.#slice.renew()
   }
 
-  #writeAll(entries: unknown): void {
-    const writes = listOfEntries(entries).map(([key, value]) => putOf(key, value))
+  #writeAll(writes: readonly Write[]): void {
     this.#torn = true
     for (const write of writes) this.#write(write)
     this.#torn = false
@@ -166,6 +170,12 @@ const lend = (table: LocalBackend) => new LocalFront(table, { writable: false, c
 function asItIs({ key, value }: { key?: unknown; value?: unknown }): Write {
   if (key !== undefined && key !== null) return putOf(key, value)
   throw new SidetableError('INVALID_KEY', 'the record has no key; give the stream a key, or use sideInput()')
+}
+
+function checkKept(key: unknown, messageKey: unknown): void {
+  if (messageKey !== undefined && messageKey !== null && keyId(messageKey) === keyId(key)) return
+  const problem = `${showKey(key)} is not the message's key, ${showKey(messageKey)}, so a join may look in another task`
+  throw new SidetableError('INVALID_JOIN', `${problem}; key the side input by it, or give the table broadcast: true`)
 }
 
 function failedAt(message: Message, table: string, cause: unknown): SidetableError {

@@ -15,6 +15,7 @@ export type Writer = 'user' | 'loader' | 'cache'
 /** What differs between a table on its own and the tables of a job. */
 export interface Host {
   readonly tasks: number
+  readonly joined?: readonly Blueprint[]
   readonly backPressure?: BackPressure
   bufferFor(table: Blueprint, writer: Writer): Promise<LevelPlace['buffer']>
   sideInputFailed(error: Error): void
@@ -98,7 +99,8 @@ export class TablePool {
     const writer = !table.writable ? 'loader' : inTier ? 'cache' : 'user'
     const backend = await table.open(context, async () => ({ buffer: await host.bufferFor(table, writer), partition }))
     if (table.writable) return backend
-    const share = host.tasks > 1 ? partition : undefined
+    const joined = host.joined?.includes(table) ?? false
+    const share = host.tasks > 1 && partition !== undefined ? { partition, joined } : undefined
     const loader = new SideInputLoader(table, backend, share, context, (error) => host.sideInputFailed(error))
     this.#loaders.push(loader)
     if (this.#loadingStopped) await loader.stop()
