@@ -64,6 +64,17 @@ const cache = record({
   ),
 })
 
+// Leans on a tier whose writes often land after their timeout, which the general mix hardly ever reads back.
+const cacheOverStallingTier = record({
+  ttl: pick(Infinity),
+  max: pick(1),
+  writePolicy: pick('through', 'around'),
+  tier: record({
+    habits: pick({ forms: 'both', latency: 1, stalls: 15, callFailures: 0, keyFailures: 5, heedsAbort: 0 }),
+    remote: record({ timeout: pick(10), retry: maybe(retry) }),
+  }),
+})
+
 const key = fc.nat(KEYS.length - 1)
 const put = { key, asNull: oneIn(8) }
 const update = { key, withDefault: fc.boolean(), invalid: oneIn(12) }
@@ -103,6 +114,7 @@ export const histories = fc.noBias(
       { withCrossShrink: true },
       weight(3, fc.tuple()),
       weight(5, fc.tuple(cache)),
+      weight(2, fc.tuple(cacheOverStallingTier)),
       weight(2, fc.tuple(cache, cache)),
     ),
     remote,
