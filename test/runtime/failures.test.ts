@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { cachingTable, fileStream, memoryStream, memoryTable, runApp, taskApp } from 'sidetable'
+import { cachingTable, fileStream, memoryStream, memoryTable, runApp, SidetableError, taskApp } from 'sidetable'
 import { describe, expect, it } from 'vitest'
 import { tempDir } from '../support/temp.js'
 import { appOf, failureOf, gate, isolated, logStream, mapStore, range, settle, start } from './support.js'
@@ -107,6 +107,12 @@ describe('never a dead letter', () => {
     const error = await failureOf(runApp(app, isolated({ deadLetters: dead })))
     expect(error).toMatchObject({ code: 'MESSAGE_FAILED', retriable: true })
     expect(dead.values).toEqual([])
+  })
+
+  it('is a store that is set up wrongly', async () => {
+    const { table: store } = storeFailingWith(new SidetableError('STORE_MISCONFIGURED', 'wrong password'))
+    const app = appOf(memoryStream('in', [1]), (_, { table }) => table(store).get('k'), { tables: [store] })
+    await expect(runApp(app, isolated({ deadLetters: memoryStream('dead') }))).rejects.toThrow('wrong password')
   })
 
   it("is a store's timeout", async () => {

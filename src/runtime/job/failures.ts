@@ -14,7 +14,7 @@ export interface DeadLetter {
 }
 
 /** Faults of the program or its surroundings, which every other message would meet as well. */
-const NOT_THE_MESSAGE = /^(STATE_|STREAM_|SIDE_INPUT_|INVALID_(OPTION|JOIN)$|UNSUPPORTED$|CLOSED$)/
+const NOT_THE_MESSAGE = /^(STATE_|STREAM_|SIDE_INPUT_|INVALID_(OPTION|JOIN)$|UNSUPPORTED$|CLOSED$|STORE_MISCONFIGURED$)/
 
 function ourErrorsIn(error: unknown): SidetableError[] {
   const links = new Set(causeChain(error))
