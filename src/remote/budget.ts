@@ -9,13 +9,14 @@ export interface Budget {
   take(cost: number): boolean
   /** Resolves when `take` is worth trying again, or soon after `signal` aborts. */
   wait(cost: number, signal: AbortSignal): Promise<void>
+  close?(): Promise<void>
 }
 
 const MAX_LEASE_TIME = 25
 /** Bottleneck needs a few timers for each job, so it cannot pace leases shorter than this. */
 const MIN_LEASE_TIME = 8
 /** Forgives the rounding of the refill. */
-const EPSILON = 1e-9
+export const EPSILON = 1e-9
 
 /**
  * Credits accrue with the clock, up to the burst, and are spent synchronously. Once they run out, bottleneck paces
@@ -24,7 +25,9 @@ const EPSILON = 1e-9
 export class LeasedBudget implements Budget {
   readonly #perMillisecond: number
   readonly #lease: number
-  readonly #pacer: Bottleneck | undefined
+  readonly #leaseTime: number
+  #pacer: Bottleneck | undefined
+  #pacedAt = 0
   #credits: number
   #countedAt = performance.now()
 
@@ -35,9 +38,8 @@ export class LeasedBudget implements Budget {
     this.#perMillisecond = rate / 1000
     this.#credits = burst
     // A quarter of the burst, so that a late timer does not find the credits overflowing.
-    const minTime = Math.floor(Math.min(MAX_LEASE_TIME, burst / this.#perMillisecond / 4))
-    this.#lease = Math.max(minTime * this.#perMillisecond, Math.min(burst / 4, this.#perMillisecond))
-    this.#pacer = minTime >= MIN_LEASE_TIME ? new Bottleneck({ minTime }) : undefined
+    this.#leaseTime = Math.floor(Math.min(MAX_LEASE_TIME, burst / this.#perMillisecond / 4))
+    this.#lease = Math.max(this.#leaseTime * this.#perMillisecond, Math.min(burst / 4, this.#perMillisecond))
   }
 
   get maxCost(): number {
@@ -53,8 +55,15 @@ export class LeasedBudget implements Budget {
   async wait(cost: number, signal: AbortSignal): Promise<void> {
     const delay = () => Math.min(MAX_DELAY, Math.ceil(this.#shortfall(cost) / this.#perMillisecond))
     // A cost near the burst leaves no slack for the pacer, and is itself as large as a lease.
-    if (cost <= this.burst / 2) await this.#pacer?.schedule(async () => {})
+    if (cost <= this.burst / 2 && this.#leaseTime >= MIN_LEASE_TIME) await this.#nextLease()
     if (this.#shortfall(cost) > EPSILON) await sleep(delay(), signal)
+  }
+
+  #nextLease(): Promise<void> {
+    // Bottleneck goes by the wall clock, and would sit out the whole of a step back.
+    if (!this.#pacer || Date.now() < this.#pacedAt) this.#pacer = new Bottleneck({ minTime: this.#leaseTime })
+    this.#pacedAt = Date.now()
+    return this.#pacer.schedule(async () => {})
   }
 
   // A cost above the burst could never be saved up. It goes when the credits are full, and leaves a debt.

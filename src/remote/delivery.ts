@@ -22,6 +22,7 @@ export class Delivery implements Carrier, Ticket {
   #deadline = Infinity
   #firstTryAt: number | undefined
   #flawless = true
+  #outOfTime = false
   #inFlight: { readonly call: StoreCall; readonly timer: NodeJS.Timeout | undefined } | undefined
   #backoff: AbortController | undefined
   #attemptEnded: () => void = ignore
@@ -49,7 +50,7 @@ export class Delivery implements Carrier, Ticket {
       await this.route.retry[this.direction].continue(() => this.#retry(), this.#deadline, this.#backoff.signal)
     }
     metrics.retryDuration.observe(secondsSince(this.#firstTryAt ?? 0))
-    if (this.#wanted > 0) metrics.exhausted.value++
+    if (this.#wanted > 0 || this.#outOfTime) metrics.exhausted.value++
     this.#failAll((operation) => this.#errors?.get(operation))
   }
 
@@ -163,6 +164,7 @@ export class Delivery implements Carrier, Ticket {
     this.#flawless = false
     if (retryAfter > 0) route.gate.pause(retryAfter)
     const inTime = performance.now() + retryAfter < this.#deadline
+    if (mayRetry && !inTime) this.#outOfTime = true
     if (!mayRetry || !inTime || operation.callers === 0 || route.retry[this.direction].attempts === 1) {
       route.failed(operation, error)
       return
@@ -184,8 +186,12 @@ export class Delivery implements Carrier, Ticket {
   }
 }
 
-// Thrown for a whole batch, it does not say which updates were applied, so none can be given its default.
+/** Failures after which an update is sent again: once its default is stored, or apart from those combined with it. */
+const NOT_APPLIED = new Set<unknown>(['RECORD_NOT_FOUND', 'INVALID_UPDATE'])
+
+// Thrown for a whole batch, such a failure does not say which updates were applied, so none may be sent again.
 function attributable(thrown: unknown, operations: Operation[]): unknown {
-  if (operations.length === 1 || propertyOf(thrown, 'code') !== 'RECORD_NOT_FOUND') return thrown
-  return badResponse('a bulk call must report a missing record in a Map of keys to errors, not throw it', thrown)
+  if (operations.length === 1 || !NOT_APPLIED.has(propertyOf(thrown, 'code'))) return thrown
+  const problem = "a bulk call must report one key's failure in a Map of keys to errors, not throw it"
+  return badResponse(`${problem}: ${messageOf(thrown)}`, thrown)
 }

@@ -74,6 +74,7 @@ export class Store {
     }
     const items = keysOnly ? operations.map(({ key }) => key) : operations.map(({ key, payload }) => [key, payload])
     const result = await bulk?.(items, call)
+    if (isError(result)) throw result
     return type === 'get' ? matchRows(operations, result) : matchFailures(`${type}All`, operations, result)
   }
 
