@@ -1,5 +1,5 @@
 import { untilAborted } from './abort.js'
-import { type Awaitable, ignore, settleAll } from './awaitable.js'
+import { type Awaitable, runAll, settleAll } from './awaitable.js'
 import { Backend, type Request, type Write } from './backend.js'
 import {
   type Blueprint,
@@ -105,6 +105,8 @@ class CustomBackend extends Backend {
   readonly #parts: readonly Backend[]
   /** The last call for each busy key. */
   readonly #tails = new Map<KeyId, Promise<unknown>>()
+  /** Reads with neither a signal nor args. While one is the last call for its key, others may share it. */
+  readonly #reads = new WeakSet<Promise<unknown>>()
   readonly #writes = new Set<Promise<unknown>>()
 
   constructor(context: OpenContext, store: TableBackend<unknown, unknown>, merge: Merge, parts: Backend[]) {
@@ -115,11 +117,15 @@ class CustomBackend extends Backend {
   }
 
   read(id: KeyId, key: unknown, request?: Request): Promise<unknown> {
+    const last = this.#tails.get(id)
+    const plain = request?.args === undefined
+    if (last && plain && !request?.fresh && this.#reads.has(last)) return this.#forCaller(last, request)
     const work = this.#inTurn(id, request, async (options) => {
       const value = (await this.#store.get(key, options)) ?? undefined
       if (value === undefined) this.meter.missing.value++
       return value
     })
+    if (plain && !request?.signal) this.#reads.add(work)
     return this.#forCaller(work, request)
   }
 
@@ -136,29 +142,27 @@ class CustomBackend extends Backend {
         await store.put?.(key, merged(this.name, this.#merge, current, write), options)
       }
     })
-    const forget = () => this.#writes.delete(work)
-    this.#writes.add(work)
-    work.then(forget, forget)
+    // A write that its caller has withdrawn is no failure of a flush.
+    const flushed = request?.signal ? work.catch(unlessAborted) : work
+    const forget = () => this.#writes.delete(flushed)
+    this.#writes.add(flushed)
+    flushed.then(forget, forget)
     return this.#forCaller(work, request)
   }
 
-  async flush(): Promise<void> {
-    await settleAll(this.#writes)
-    await this.#store.flush?.()
-    await settleAll(this.#parts.map((part) => part.flush()))
+  flush(): Promise<void> {
+    const flushParts = () => settleAll(this.#parts.map((part) => part.flush()))
+    return runAll([() => settleAll(this.#writes), () => this.#store.flush?.(), flushParts])
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#tails.values())
-    try {
-      await this.#store.flush?.()
-    } finally {
-      await this.#store.close?.()
-    }
+    await Promise.allSettled(this.#tails.values())
+    await runAll([() => this.#store.flush?.(), () => this.#store.close?.()])
   }
 
   override abandon(): void {
     this.#tails.clear()
+    this.#writes.clear()
   }
 
   #inTurn<T>(id: KeyId, { signal, args }: Request = {}, call: (options: CallOptions) => Promise<T>): Promise<T> {
@@ -170,13 +174,18 @@ class CustomBackend extends Backend {
         throw tableError(error, this.name)
       }
     }
-    const work = this.#tails.get(id)?.then(run) ?? run()
-    const tail: Promise<unknown> = work.catch(ignore).then(() => this.#tails.get(id) === tail && this.#tails.delete(id))
-    this.#tails.set(id, tail)
+    const work = this.#tails.get(id)?.then(run, run) ?? run()
+    const forget = () => this.#tails.get(id) === work && this.#tails.delete(id)
+    this.#tails.set(id, work)
+    work.then(forget, forget)
     return work
   }
 
   #forCaller<T>(work: Promise<T>, { signal }: Request = {}): Promise<T> {
-    return signal ? untilAborted(work, signal, () => abortedError(this.name, signal)) : work.then((result) => result)
+    return signal ? untilAborted(work, signal, () => abortedError(this.name, signal)) : work
   }
+}
+
+function unlessAborted(error: SidetableError): void {
+  if (error.code !== 'ABORTED') throw error
 }

@@ -24,18 +24,19 @@ const DONE = Promise.resolve()
 /** The methods that users call. They check their arguments once, and reject rather than throw. */
 export class Table<B extends Backend = Backend> implements ReadWriteTable<unknown, unknown, unknown> {
   readonly name: string
-  protected readonly backend: B
+  // Private, so that logging a table cannot print a client and its credentials.
+  readonly #backend: B
   readonly #owner: Owner
 
   constructor(backend: B, owner: Owner) {
     this.name = backend.name
-    this.backend = backend
+    this.#backend = backend
     this.#owner = owner
   }
 
   get(key: unknown, options?: CallOptions): Promise<unknown> {
     try {
-      return Promise.resolve(this.backend.get(keyId(key), key, this.admit(options)))
+      return Promise.resolve(this.#backend.get(keyId(key), key, this.admit(options)))
     } catch (error) {
       return Promise.reject(tableError(error, this.name))
     }
@@ -45,8 +46,8 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
     return this.attempt(async () => {
       const request = { ...this.admit(options), bulk: { admitted: false, waiting: 0 } }
       const reads = listOfKeys(keys).map((key) => ({ id: keyId(key), key }))
-      const values = await gather(this.backend, 'getAll', reads, request, ({ id, key }) =>
-        this.backend.read(id, key, request),
+      const values = await gather(this.#backend, 'getAll', reads, request, ({ id, key }) =>
+        this.#backend.read(id, key, request),
       )
       const found = new Map<unknown, unknown>()
       reads.forEach(({ key }, index) => {
@@ -57,7 +58,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   }
 
   put(key: unknown, value: unknown, options?: CallOptions): Promise<void> {
-    return this.#write(() => this.backend.write(putOf(key, value), this.admit(options)))
+    return this.#write(() => this.#backend.write(putOf(key, value), this.admit(options)))
   }
 
   putAll(entries: Iterable<readonly [unknown, unknown]>, options?: CallOptions): Promise<void> {
@@ -67,7 +68,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   update(key: unknown, update: unknown, options?: CallOptions & { default?: unknown }): Promise<void> {
     return this.#write(() => {
       const request = this.admit(options, UPDATE_OPTIONS)
-      return this.backend.write(updateOf(key, update, options?.default), request)
+      return this.#backend.write(updateOf(key, update, options?.default), request)
     })
   }
 
@@ -78,7 +79,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   }
 
   delete(key: unknown, options?: CallOptions): Promise<void> {
-    return this.#write(() => this.backend.write(deleteOf(key), this.admit(options)))
+    return this.#write(() => this.#backend.write(deleteOf(key), this.admit(options)))
   }
 
   deleteAll(keys: Iterable<unknown>, options?: CallOptions): Promise<void> {
@@ -88,7 +89,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   flush(): Promise<void> {
     return this.attempt(() => {
       this.admit()
-      return this.backend.meter.operation('flush').measure(() => this.backend.flush())
+      return this.#backend.meter.operation('flush').measure(() => this.#backend.flush())
     })
   }
 
@@ -98,6 +99,10 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close()
+  }
+
+  protected get backend(): B {
+    return this.#backend
   }
 
   /** Refuses a call that cannot start, and gives what the backend needs of its options. */
@@ -119,7 +124,8 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   }
 
   protected supervised<T>(write: Promise<T>): Promise<T> {
-    return this.#owner.supervise?.(write) ?? write
+    // A promise of the caller's own, or our own handlers would hide a failure that nobody awaits.
+    return this.#owner.supervise?.(write) ?? write.then()
   }
 
   #write(call: () => Eventual<void>): Promise<void> {
@@ -135,8 +141,8 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
   #writeAll(operation: string, options: CallOptions | undefined, prepare: () => Write[]): Promise<void> {
     return this.#write(() => {
       const request = { ...this.admit(options), bulk: { admitted: false, waiting: 0 } }
-      const apply = (write: Write) => this.backend.writeUncounted(write, request)
-      return gather(this.backend, operation, prepare(), request, apply).then(() => {})
+      const apply = (write: Write) => this.#backend.writeUncounted(write, request)
+      return gather(this.#backend, operation, prepare(), request, apply).then(() => {})
     })
   }
 }
