@@ -29,6 +29,7 @@ export class Operation implements Linked<Operation> {
   counted = false
   readonly args: unknown
   readonly bulk: BulkCall | undefined
+  readonly failsOnTimeout: boolean
 
   /** Its neighbours among the operations on its key. */
   earlier: Operation | undefined
@@ -62,6 +63,7 @@ export class Operation implements Linked<Operation> {
   ) {
     this.args = request?.args
     this.bulk = request?.bulk
+    this.failsOnTimeout = request?.failsOnTimeout === true
   }
 
   /** What goes to the store beside the key. */

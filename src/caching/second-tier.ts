@@ -110,7 +110,8 @@ export class SecondTier {
   async #write(id: KeyId, write: Write, cleans: boolean): Promise<void> {
     if (cleans) this.#unclean.set(id, write)
     try {
-      await this.table.write(write)
+      // On a delete too, because a put may take its place in the queue.
+      await this.table.write(write, { failsOnTimeout: true })
       if (this.#unclean.get(id) !== write) return
       this.#unclean.delete(id)
       this.#suspects.delete(id)

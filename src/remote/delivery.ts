@@ -165,7 +165,8 @@ export class Delivery implements Carrier, Ticket {
     if (retryAfter > 0) route.gate.pause(retryAfter)
     const inTime = performance.now() + retryAfter < this.#deadline
     if (mayRetry && !inTime) this.#outOfTime = true
-    if (!mayRetry || !inTime || operation.callers === 0 || route.retry[this.direction].attempts === 1) {
+    const final = !mayRetry || (operation.failsOnTimeout && operation.type === 'put' && error.code === 'TIMEOUT')
+    if (final || !inTime || operation.callers === 0 || route.retry[this.direction].attempts === 1) {
       route.failed(operation, error)
       return
     }

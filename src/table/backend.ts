@@ -24,6 +24,8 @@ export interface Request {
   readonly bulk?: BulkCall | undefined
   /** Set by a cache: the read must not be answered by one that is already under way. */
   readonly fresh?: boolean
+  /** Set by a cache: a put that times out must fail, because a retry would hide that it may yet land. */
+  readonly failsOnTimeout?: boolean
 }
 
 /** Hears of a key that is about to change; `undefined` stands for every key. */
