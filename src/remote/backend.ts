@@ -47,7 +47,7 @@ export class RemoteBackend extends Backend {
 
   async close(): Promise<void> {
     await this.#route.scheduler.drain()
-    await runAll([() => this.#flushStore(), () => this.store.close()])
+    await runAll([() => this.#flushStore(), () => this.store.close(), () => this.#route.gate.close()])
   }
 
   override abandon(): void {

@@ -1,4 +1,5 @@
 import type { Direction } from '../batching/operation.js'
+import { settleAll } from '../table/awaitable.js'
 import { secondsSince, sleep } from '../table/clock.js'
 import type { Observer } from '../table/metrics.js'
 import type { Budget } from './budget.js'
@@ -75,6 +76,10 @@ export class Gate {
 
   pause(duration: number): void {
     this.#pausedUntil = Math.max(this.#pausedUntil, performance.now() + duration)
+  }
+
+  close(): Promise<void> {
+    return settleAll(Object.values(this.lines).map(({ budget }) => budget?.close?.()))
   }
 
   #advance(line: Line): void {

@@ -1,7 +1,9 @@
 import type { Direction, Operation } from '../batching/operation.js'
 import { kindOf, SidetableError } from '../table/errors.js'
-import { checkOptions, either, invalidOption, is, oneOf } from '../table/options.js'
+import { checkOptions, either, invalidOption, is, oneOf, withMethods } from '../table/options.js'
+import type { TableContext } from '../table/types.js'
 import { type Budget, LeasedBudget, PrepaidBudget } from './budget.js'
+import { intervalOf, MIN_INTERVAL, SharedBudget, type SharedQuota } from './shared-budget.js'
 
 export interface RateLimitOptions<K = unknown, V = unknown> {
   /** Credits a second for reads. Without it, reads are not limited. */
@@ -11,6 +13,8 @@ export interface RateLimitOptions<K = unknown, V = unknown> {
   burst?: number
   /** One credit a key (the default), one a call, or what a function says. It gets the record of a put. */
   credits?: 'key' | 'call' | ((key: K, value: V | undefined) => number)
+  /** Makes the limit hold for several processes together. `redisQuota` gives one. */
+  shared?: SharedQuota
 }
 
 /** A limiter of your own. It is asked before every attempt, for one credit a key. */
@@ -21,7 +25,7 @@ export interface RateLimiter {
 
 export interface RateLimit {
   /** A new budget, for one open table. */
-  budget(direction: Direction): Budget | undefined
+  budget(direction: Direction, context: TableContext): Budget | undefined
   /** What the call itself costs, beside its keys. */
   readonly callCost: number
   costOf(operation: Operation): number
@@ -32,6 +36,7 @@ const RULES = {
   write: is.positive,
   burst: is.positive,
   credits: either(oneOf('key', 'call'), is.function),
+  shared: withMethods('a quota, such as redisQuota() gives', 'join'),
 }
 
 export function rateLimitOf(owner: string, given: RateLimitOptions | RateLimiter | undefined): RateLimit {
@@ -41,11 +46,19 @@ export function rateLimitOf(owner: string, given: RateLimitOptions | RateLimiter
     return { ...perKey, budget: (direction) => new PrepaidBudget((cost, stop) => given.acquire(cost, direction, stop)) }
   }
   checkOptions(owner, given, RULES, 'rateLimit')
-  const { read, write, burst, credits = 'key' } = given
+  const { read, write, burst, credits = 'key', shared } = given
   if (read === undefined && write === undefined) throw invalidOption(owner, 'rateLimit needs read, write or both')
-  const budget = (direction: Direction) => {
+  const burstOf = (rate: number) => burst ?? Math.max(1, rate / 10)
+  for (const rate of [read, write]) {
+    if (!shared || !rate || intervalOf(rate, burstOf(rate)) >= MIN_INTERVAL) continue
+    throw invalidOption(owner, `with shared, rateLimit.burst must be ${(4 * MIN_INTERVAL * rate) / 1000} at least`)
+  }
+  const budget = (direction: Direction, { name: table, logger }: TableContext) => {
     const rate = direction === 'read' ? read : write
-    return rate === undefined ? undefined : new LeasedBudget(rate, burst ?? Math.max(1, rate / 10))
+    if (rate === undefined) return undefined
+    if (!shared) return new LeasedBudget(rate, burstOf(rate))
+    const interval = intervalOf(rate, burstOf(rate))
+    return new SharedBudget(shared.join({ table, direction, interval, logger }), (rate * interval) / 1000)
   }
   if (credits === 'key') return { ...perKey, budget }
   if (credits === 'call') return { callCost: 1, costOf: () => 0, budget }

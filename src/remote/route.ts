@@ -36,7 +36,7 @@ export class Route implements Sender {
     const { name: table, meter, logger } = context
     const { rateLimit } = settings
     const line = (direction: Direction) =>
-      new Line(rateLimit.budget(direction), meter.histogram(THROTTLE_WAIT, { direction }))
+      new Line(rateLimit.budget(direction, context), meter.histogram(THROTTLE_WAIT, { direction }))
     this.table = table
     this.timeout = settings.timeout
     this.callCost = rateLimit.callCost

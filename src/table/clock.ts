@@ -12,6 +12,14 @@ export function sleep(delay: number, signal?: AbortSignal): Promise<void> {
   })
 }
 
+/** Waits for `work`, but no longer than `time`. False if the time ran out. */
+export function within(time: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, time, false)
+    void work.then(() => resolve(true), reject).finally(() => clearTimeout(timer))
+  })
+}
+
 export function secondsSince(start: number): number {
   return (performance.now() - start) / 1000
 }

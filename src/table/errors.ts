@@ -14,6 +14,7 @@ export type ErrorCode =
   | 'QUEUE_FULL'
   | 'CIRCUIT_OPEN'
   | 'STORE_FAILED'
+  | 'STORE_MISCONFIGURED'
   | 'BAD_RESPONSE'
   | 'BULK_FAILED'
   | 'STATE_IN_USE'

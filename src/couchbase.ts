@@ -1,0 +1,1 @@
+export { type CouchbaseStoreOptions, couchbaseStore } from './remote/stores/couchbase/store.js'
