@@ -4,7 +4,8 @@ import { createServer } from 'node:net'
 
 export const RECORDS = 200_000
 
-export const keyOf = (id) => `member:${id}`
+/** One flat string, as a parser gives. A template would give a pair of strings, at twice the cost to read. */
+export const keyOf = (id) => ['member', id].join(':')
 
 /** About 120 bytes of JSON. */
 export const recordOf = (id) => ({

@@ -20,6 +20,8 @@ export interface Outlet {
   send(batch: Operation[], openedAt: number): void
 }
 
+const MAX_EARLY_SENDS = 8
+
 /** Ready operations that one call to the store could carry. */
 class Group extends List<Operation> {
   readonly openedAt = performance.now()
@@ -41,6 +43,7 @@ export class Batcher {
   #woken = false
   #timer: NodeJS.Timeout | undefined
   #hurried = 0
+  #earlySends = 0
 
   constructor(
     private readonly limits: BatchLimits,
@@ -52,7 +55,8 @@ export class Batcher {
     operation.state = 'ready'
     operation.list = group
     group.push(operation)
-    if (group.size === 1 || group.size === group.maxSize) this.wake()
+    if (group.size === 1) this.wake()
+    else if (group.size === group.maxSize) this.#sendFullSoon()
   }
 
   remove(operation: Operation): void {
@@ -91,23 +95,36 @@ export class Batcher {
     return group
   }
 
+  // The store works on a full batch while this turn goes on. Only a few go early, or they could keep the turn from ending.
+  #sendFullSoon(): void {
+    this.wake()
+    if (this.#earlySends++ >= MAX_EARLY_SENDS) return
+    queueMicrotask(() => {
+      for (const group of this.#waiting) {
+        if (group.size >= group.maxSize && this.outlet.isOpen) this.#send(group)
+      }
+    })
+  }
+
   #dispatch(): void {
     this.#woken = false
+    this.#earlySends = 0
     clearTimeout(this.#timer)
     let soonest = Infinity
     for (const group of this.#waiting) {
       if (!this.outlet.isOpen) return
       const wait = this.#timeLeft(group)
-      if (wait > 0) {
-        soonest = Math.min(soonest, wait)
-        continue
-      }
-      const batch = this.#cut(group)
-      // Adding it again sends it to the back, where this loop will meet it once more.
-      if (this.#waiting.delete(group)) this.#waiting.add(group)
-      if (batch.length > 0) this.outlet.send(batch, group.openedAt)
+      if (wait > 0) soonest = Math.min(soonest, wait)
+      else this.#send(group)
     }
     if (soonest < Infinity && this.#waiting.size > 0) this.#timer = setTimeout(() => this.#dispatch(), soonest)
+  }
+
+  #send(group: Group): void {
+    const batch = this.#cut(group)
+    // Adding it again sends it to the back, where a loop over the groups will meet it once more.
+    if (this.#waiting.delete(group)) this.#waiting.add(group)
+    if (batch.length > 0) this.outlet.send(batch, group.openedAt)
   }
 
   #timeLeft(group: Group): number {

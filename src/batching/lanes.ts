@@ -1,3 +1,4 @@
+import { BusyMap } from '../table/busy-map.js'
 import type { KeyId } from '../table/keys.js'
 import type { Operation } from './operation.js'
 
@@ -6,7 +7,7 @@ import type { Operation } from './operation.js'
  * start beside earlier reads, but only when they have been sent, so that no batch holds a key twice.
  */
 export class Lanes {
-  readonly #lasts = new Map<KeyId, Operation>()
+  readonly #lasts = new BusyMap<KeyId, Operation>()
 
   constructor(private readonly release: (operation: Operation) => void) {}
 

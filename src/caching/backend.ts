@@ -1,10 +1,12 @@
 import { Deferred, type Eventual, ignore } from '../table/awaitable.js'
-import { Backend, type Request, type Write } from '../table/backend.js'
+import { AWAITED, Backend, type Request, type Write } from '../table/backend.js'
+import { BusyMap } from '../table/busy-map.js'
 import { isLocal, layersOf, type OpenContext } from '../table/descriptor.js'
 import { abortedError, messageOf, SidetableError } from '../table/errors.js'
 import type { KeyId } from '../table/keys.js'
 import { BusLink } from './bus.js'
-import { type Entry, isFresh, isUsable, lifeOf } from './entry.js'
+import { type Entry, endOf, idleEnd, isFresh, isUsable, lifeOf, newEntry } from './entry.js'
+import { HitClock } from './hit-clock.js'
 import { Load } from './load.js'
 import { MemoryTier } from './memory-tier.js'
 import { type CacheMetrics, cacheMetrics } from './metrics.js'
@@ -18,8 +20,9 @@ import { troubleReporter } from './trouble.js'
  * is called, and whatever is loaded after that moment is ordered behind the write by the source.
  */
 export class CachingBackend extends Backend {
-  readonly #loads = new Map<KeyId, Load>()
-  readonly #writes = new Map<KeyId, Write>()
+  readonly #loads = new BusyMap<KeyId, Load>()
+  readonly #writes = new BusyMap<KeyId, Write>()
+  readonly #clock = new HitClock()
   /** Writes that have yet to be passed on to the second tier and the bus. */
   readonly #unfinished = new Set<Promise<unknown>>()
   readonly #metrics: CacheMetrics
@@ -62,22 +65,24 @@ export class CachingBackend extends Backend {
   read(id: KeyId, key: unknown, request?: Request): Eventual<unknown> {
     if (request !== undefined && request.args !== undefined) return this.source.get(id, key, request)
     const entry = this.#memory.entries.get(id)
-    if (entry !== undefined) {
-      const now = Date.now()
-      if (isFresh(entry, now)) return this.#hit(entry, now)
-      if (isUsable(entry, this.settings.staleWhileRevalidate, now)) {
-        this.#metrics.staleWhileRevalidating.value++
-        this.#revalidate(id, key)
-        return this.#hit(entry, now)
-      }
-    }
+    if (entry === undefined) return this.#miss(id, key, request, undefined)
+    const end = endOf(entry)
+    const now = this.#clock.nowFor(end)
+    if (now < end) return this.#hit(entry, now, request)
+    if (!isUsable(entry, this.settings.staleWhileRevalidate, now)) return this.#miss(id, key, request, entry)
+    this.#metrics.staleWhileRevalidating.value++
+    this.#revalidate(id, key)
+    return this.#hit(entry, now, request)
+  }
+
+  #miss(id: KeyId, key: unknown, request: Request | undefined, expired: Entry | undefined): Eventual<unknown> {
     this.#metrics.misses.value++
     const shared = this.#loads.get(id)
     if (shared && !shared.isDeserted) return shared.join(this.name, request?.signal)
     const load = new Load(request)
     this.#loads.set(id, load)
     // An expired entry in memory is at least as new as its copy in the second tier.
-    const result = this.#tier && !entry ? this.#askTier(this.#tier, load, id, key) : this.#askSource(load, id, key)
+    const result = this.#tier && !expired ? this.#askTier(this.#tier, load, id, key) : this.#askSource(load, id, key)
     if (!(result instanceof Promise)) return result
     load.promise = result
     return load.join(this.name, request?.signal)
@@ -118,7 +123,7 @@ export class CachingBackend extends Backend {
   }
 
   async close(): Promise<void> {
-    const loads = [...this.#loads.values()]
+    const loads = this.#loads.values()
     for (const load of loads) load.hurry?.()
     await Promise.allSettled([this.#lastWrites(), ...loads.map(({ promise }) => promise)])
     this.#unwatch()
@@ -145,12 +150,13 @@ export class CachingBackend extends Backend {
     work.then(forget, forget)
   }
 
-  #hit(entry: Entry, now: number): unknown {
-    const { idleTtl } = this.settings
+  #hit(entry: Entry, now: number, request: Request | undefined): Eventual<unknown> {
     this.#metrics.hits.value++
-    if (idleTtl !== Infinity) entry.idleUntil = now + idleTtl
+    if (entry.idleUntil !== undefined) entry.idleUntil = now + this.settings.idleTtl
     if (entry.value === undefined) this.meter.missing.value++
-    return entry.value
+    if (request !== AWAITED) return entry.value
+    entry.promise ??= Promise.resolve(entry.value)
+    return entry.promise
   }
 
   #revalidate(id: KeyId, key: unknown): void {
@@ -179,7 +185,7 @@ export class CachingBackend extends Backend {
     if (!entry || this.#loads.get(id) !== load) return this.#askSource(load, id, key)
     const now = Date.now()
     const fresh = isFresh(entry, now)
-    entry.idleUntil = now + this.settings.idleTtl
+    entry.idleUntil = idleEnd(this.settings, now)
     this.#remember(id, key, entry)
     if (!fresh && !isUsable(entry, this.settings.staleWhileRevalidate, now)) return this.#askSource(load, id, key)
     this.#loads.delete(id)
@@ -221,7 +227,7 @@ export class CachingBackend extends Backend {
     const entry = this.#memory.entries.peek(id)
     if (!entry || load.isDeserted || !isUsable(entry, this.settings.staleIfError, Date.now())) throw error
     this.#metrics.staleOnError.value++
-    entry.idleUntil = Date.now() + this.settings.idleTtl
+    entry.idleUntil = idleEnd(this.settings, Date.now())
     return entry.value
   }
 
@@ -242,7 +248,7 @@ export class CachingBackend extends Backend {
     const life = lifeOf(value, this.settings)
     if (life === 0) return this.#memory.entries.delete(id) && this.#tier?.drop(id)
     const now = Date.now()
-    const entry = { value, expires: now + life, idleUntil: now + this.settings.idleTtl }
+    const entry = newEntry(value, now + life, idleEnd(this.settings, now))
     this.#remember(id, key, entry)
     return this.#tier?.put(id, entry)
   }

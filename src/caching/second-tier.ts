@@ -4,7 +4,7 @@ import type { OpenContext } from '../table/descriptor.js'
 import { propertyOf } from '../table/errors.js'
 import type { KeyId } from '../table/keys.js'
 import { deleteOf, putOf } from '../table/writes.js'
-import { type Entry, isAlive } from './entry.js'
+import { type Entry, idleEnd, isAlive, newEntry } from './entry.js'
 import { tierMetrics } from './metrics.js'
 import type { CacheSettings } from './options.js'
 import { Sweeper } from './sweeper.js'
@@ -133,11 +133,11 @@ export class SecondTier {
   }
 
   #revive({ generation, stored, expires, missing }: Stored, value: () => unknown): Entry | undefined {
-    const { ttl, missingTtl, idleTtl } = this.settings
+    const { ttl, missingTtl } = this.settings
     if (generation < this.#generation) return undefined
     // The ttl may have been shortened since. The tier sees no reads, so an entry is idle from when it was stored.
-    const times = { expires: Math.min(expires, stored + (missing ? missingTtl : ttl)), idleUntil: stored + idleTtl }
-    const entry = { value: value(), ...times }
+    const end = Math.min(expires, stored + (missing ? missingTtl : ttl))
+    const entry = newEntry(value(), end, idleEnd(this.settings, stored))
     return isAlive(entry, this.settings, Date.now()) ? entry : undefined
   }
 

@@ -48,7 +48,7 @@ class Matcher {
   ) {}
 
   indexOf(key: unknown): number {
-    if (key !== undefined && this.operations[this.#expected]?.key === key) return this.#expected++
+    if (key !== undefined && Object.is(this.operations[this.#expected]?.key, key)) return this.#expected++
     this.#indexes ??= new Map(this.operations.map(({ id }, index) => [id, index]))
     const index = this.#indexes.get(idOrNothing(key))
     if (index === undefined) throw this.#unasked(key)

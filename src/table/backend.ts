@@ -28,6 +28,9 @@ export interface Request {
   readonly failsOnTimeout?: boolean
 }
 
+/** The request of a plain `get`, whose caller needs a promise in any case. A backend may give one that it keeps. */
+export const AWAITED: Request = Object.freeze({})
+
 /** Hears of a key that is about to change; `undefined` stands for every key. */
 export type Watcher = (id: KeyId | undefined) => void
 

@@ -10,7 +10,7 @@ const DURATION = {
 const MISSING = { name: 'table_missing_keys_total', help: 'Keys that were read and had no record.' }
 
 const ALWAYS_TIMED = 64
-const SAMPLE_EVERY = 64
+const SAMPLE_EVERY = 512
 
 /** Counts and times one kind of operation on one table. */
 export class OperationMeter {

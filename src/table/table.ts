@@ -1,5 +1,5 @@
 import type { Eventual } from './awaitable.js'
-import type { Backend, Request, Write } from './backend.js'
+import { AWAITED, type Backend, type Request, type Write } from './backend.js'
 import { gather, listOfEntries, listOfKeys } from './bulk.js'
 import { abortedError, closedError, SidetableError, tableError } from './errors.js'
 import { keyId } from './keys.js'
@@ -36,7 +36,7 @@ export class Table<B extends Backend = Backend> implements ReadWriteTable<unknow
 
   get(key: unknown, options?: CallOptions): Promise<unknown> {
     try {
-      return Promise.resolve(this.#backend.get(keyId(key), key, this.admit(options)))
+      return Promise.resolve(this.#backend.get(keyId(key), key, this.admit(options) ?? AWAITED))
     } catch (error) {
       return Promise.reject(tableError(error, this.name))
     }

@@ -1,5 +1,6 @@
 import type { Message } from '../../streams/stream.js'
 import { isThenable } from '../../table/awaitable.js'
+import { BusyMap } from '../../table/busy-map.js'
 import { SidetableError } from '../../table/errors.js'
 import { type KeyId, keyId } from '../../table/keys.js'
 import { type Linked, List } from '../../table/list.js'
@@ -36,7 +37,7 @@ export class Flights {
   sequence = 0
   readonly #all = new List<Flight>()
   /** For each key with a message running, the messages that wait for it. */
-  readonly #busyKeys = new Map<KeyId, Queue<Flight> | undefined>()
+  readonly #busyKeys = new BusyMap<KeyId, Queue<Flight> | undefined>()
   #held = 0
   #doomed = false
   #timer: NodeJS.Timeout | undefined
