@@ -10,6 +10,7 @@ import type { Buffered, WriteBuffer } from './write-buffer.js'
 
 /** Large records must not turn a bound on their number into none on their size. */
 const MAX_CACHED_LENGTH = 32 * 2 ** 20
+const ADMITTED_WHEN_FULL = 1 / 8
 
 /** All keys that begin with `prefix`, which ends in a NUL. */
 export function rangeOf(prefix: string): KeyRange {
@@ -91,7 +92,12 @@ export class LevelRows implements Rows, Buffered {
     const change = this.#overlay.get(encoded)
     const text = change === undefined ? this.#database.get(this.prefix + encoded) : change
     const row = this.format.decode(text)
-    this.#cache?.set(cacheKey, row, { size: encoded.length + (text?.length ?? 0) + 1 })
+    if (this.#admits()) this.#cache?.set(cacheKey, row, { size: encoded.length + (text?.length ?? 0) + 1 })
     return row
+  }
+
+  // Replacing an entry costs a third of a read. A key that is in demand gets in soon enough, and a scan does less harm.
+  #admits(): boolean {
+    return this.#cache !== undefined && (this.#cache.size < this.#cache.max || Math.random() < ADMITTED_WHEN_FULL)
   }
 }
