@@ -1,4 +1,12 @@
-import { cachingTable, fileStream, levelTable, remoteTable, streamApp } from 'sidetable'
+import {
+  cachingTable,
+  fileStream,
+  levelTable,
+  type ReadWriteTable,
+  remoteTable,
+  streamApp,
+  type TableDescriptor,
+} from 'sidetable'
 import { AIRPORTS, type Airport, FLIGHTS, type Flight } from './data.js'
 
 const airports = levelTable<string, Airport>({
@@ -6,7 +14,9 @@ const airports = levelTable<string, Airport>({
   sideInputs: [fileStream(AIRPORTS, { key: 'iata' })],
 })
 
-export const delays = levelTable<string, { flights: number; minutes: number }>({ name: 'delays' })
+type Totals = { flights: number; minutes: number }
+
+export const delays = levelTable<string, Totals>({ name: 'delays' })
 
 function routeCounts(serviceUrl: string) {
   return cachingTable({
@@ -30,7 +40,12 @@ function routeCounts(serviceUrl: string) {
   })
 }
 
-export function flightsApp(serviceUrl: string, outputFile: string) {
+/** Any writable table can keep the totals: one in Redis, PostgreSQL or Couchbase works as well. */
+export function flightsApp(
+  serviceUrl: string,
+  outputFile: string,
+  totals: TableDescriptor<ReadWriteTable<string, Totals>> = delays,
+) {
   return streamApp('flights', (graph) => {
     graph
       .input(fileStream<Flight>(FLIGHTS))
@@ -44,7 +59,7 @@ export function flightsApp(serviceUrl: string, outputFile: string) {
         (flight) => `${flight.origin}-${flight.destination}`,
         (flight, routeFlights) => ({ ...flight, routeFlights }),
       )
-      .sendUpdateTo(delays, (flight) => ({
+      .sendUpdateTo(totals, (flight) => ({
         key: flight.state,
         update: { increment: { flights: 1, minutes: flight.delay } },
         default: { flights: 0, minutes: 0 },

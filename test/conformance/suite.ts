@@ -9,6 +9,8 @@ export interface Capabilities {
   stringKeys?: boolean
   /** It takes only objects as values. */
   objectValues?: boolean
+  /** False if a field that is null cannot be told from an absent one. */
+  nullFields?: boolean
   /** False if it has no updates. */
   updates?: boolean
   /** False if an update cannot have a default. */

@@ -6,12 +6,12 @@ import { refusal } from './reads.js'
 const ADD = { increment: { n: 1 } }
 
 /** `filled(entries)` opens a table that holds just those entries. */
-export function describeUpdates(filled, { defaults = true }) {
+export function describeUpdates(filled, { defaults = true, nullFields = true }) {
   describe('updating', () => {
     it('sets shallowly, increments from 0 and unsets, leaving other fields alone', async () => {
       const table = await filled([['a', { n: 1, kept: [], gone: 1, nested: { x: 1 } }]])
       const before = await table.get('a')
-      const set = { nested: { y: 2 }, nothing: null }
+      const set = { nested: { y: 2 }, ...(nullFields && { nothing: null }) }
       await table.update('a', { set, increment: { n: -0.5, fresh: 3 }, unset: ['gone', 'absent'] })
       expect(await table.get('a')).toEqual({ n: 0.5, kept: [], fresh: 3, ...set })
       expect(before).toEqual({ n: 1, kept: [], gone: 1, nested: { x: 1 } })
