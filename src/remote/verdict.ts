@@ -1,7 +1,6 @@
-import isNetworkError from 'is-network-error'
 import type { OperationType } from '../batching/operation.js'
 import { messageOf, propertyOf, SidetableError, tableError } from '../table/errors.js'
-import { isError } from './answers.js'
+import { looksTransient } from '../table/transient.js'
 
 /** What a failure at the store means. */
 export interface Verdict {
@@ -20,7 +19,6 @@ export interface Judge {
 }
 
 const MAX_RETRY_AFTER = 3_600_000
-const PROGRAMMING_ERRORS = new Set(['TypeError', 'RangeError', 'ReferenceError', 'SyntaxError'])
 const FINAL_CODES = new Set<unknown>(['RECORD_NOT_FOUND', 'BAD_RESPONSE'])
 
 export function verdictOn(thrown: unknown, type: OperationType, judge: Judge): Verdict {
@@ -43,10 +41,4 @@ export function verdictOn(thrown: unknown, type: OperationType, judge: Judge): V
         })
   const asked = propertyOf(thrown, 'retryAfter')
   return { error, mayRetry, retryAfter: typeof asked === 'number' && asked > 0 ? Math.min(asked, MAX_RETRY_AFTER) : 0 }
-}
-
-function looksTransient(thrown: unknown): boolean {
-  if (thrown instanceof SidetableError) return thrown.retriable
-  if (!isError(thrown)) return typeof thrown === 'object' && thrown !== null
-  return !PROGRAMMING_ERRORS.has(thrown.name) || isNetworkError(thrown)
 }

@@ -9,12 +9,13 @@ import {
   SelfOpening,
   type TableDescriptor,
 } from './descriptor.js'
-import { abortedError, SidetableError, tableError } from './errors.js'
+import { abortedError, messageOf, SidetableError, tableError } from './errors.js'
 import type { KeyId } from './keys.js'
 import { type Merge, merged } from './merge.js'
 import { checkOptions, checkValue, invalidOption, is, listOf, ownerOf, required, withMethods } from './options.js'
 import { applyPatch, type Patch } from './patch.js'
 import { type Owner, Table } from './table.js'
+import { looksTransient } from './transient.js'
 import type { CallOptions, ReadableTable, ReadWriteTable, TableContext } from './types.js'
 
 /** Calls for one key never overlap, so an update can be a `get` and a `put`. */
@@ -171,7 +172,9 @@ class CustomBackend extends Backend {
       try {
         return await call({ signal, args })
       } catch (error) {
-        throw tableError(error, this.name)
+        if (error instanceof SidetableError) throw tableError(error, this.name)
+        const details = { table: this.name, cause: error, retriable: looksTransient(error) }
+        throw new SidetableError('STORE_FAILED', messageOf(error), details)
       }
     }
     const work = this.#tails.get(id)?.then(run, run) ?? run()

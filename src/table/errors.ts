@@ -73,7 +73,8 @@ export class BulkError<K = unknown> extends SidetableError {
     const cause = errors.find((error) => error.retriable) ?? errors[0]
     const named = [...failures.keys()].slice(0, 5).map(showKey).join(', ')
     const others = failures.size > 5 ? ` and ${failures.size - 5} more` : ''
-    const message = `${operation} failed for ${named}${others}: ${messageOf(cause)}`
+    const reason = messageOf(cause).replace(`Table "${table}": `, '')
+    const message = `${operation} failed for ${named}${others}: ${reason}`
     super('BULK_FAILED', message, { table, cause, retriable: cause?.retriable })
     this.failures = failures
   }

@@ -131,3 +131,35 @@ it('reloads one at a time and keeps the result, when loads take longer than ttl'
   expect([seen[50], seen.at(-1)]).toEqual([OLD, NEW])
   expect([store.loads(), store.peak]).toEqual([2, 1])
 })
+
+describe('expiry after a tight loop of hits', () => {
+  async function afterLoop(ttl) {
+    const store = fakeStore({ a: OLD })
+    const { table } = await cacheOver(store, { ttl })
+    for (const _ of range(200)) await table.get('a')
+    store.set('a', NEW)
+    return table
+  }
+
+  it('is exact for an entry in its last second, even with the event loop blocked', async () => {
+    const pass = fakeDate()
+    const table = await afterLoop(1000)
+    pass(1000)
+    expect(await table.get('a')).toEqual(NEW)
+  })
+
+  it('is seen within 16 reads with the event loop blocked', async () => {
+    const pass = fakeDate()
+    const table = await afterLoop(5000)
+    pass(5000)
+    expect((await Promise.all(range(16).map(() => table.get('a')))).at(-1)).toEqual(NEW)
+  })
+
+  it('is exact once timers have run', async () => {
+    const pass = fakeDate()
+    const table = await afterLoop(5000)
+    await new Promise((resolve) => setTimeout(resolve, 5))
+    pass(5000)
+    expect(await table.get('a')).toEqual(NEW)
+  })
+})

@@ -28,6 +28,36 @@ openTable(levelTable({ name: 'notes' })).then(async (table) => {
   await table.close()
 })`
 
+const USES_ENTRY_POINTS = `
+for (const name of ['http', 'redis', 'postgres', 'couchbase']) {
+  try {
+    console.log(Object.keys(require('sidetable/' + name)).join())
+  } catch (error) {
+    console.log(error.message)
+  }
+}`
+
+it('says which driver an entry point lacks, and type-checks the stores of the docs once they are there', () => {
+  const project = tempDir()
+  writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
+  writeFileSync(join(project, 'entries.cjs'), USES_ENTRY_POINTS)
+  const lines = () => run(project, 'node', 'entries.cjs').trimEnd().split('\n')
+  run(project, 'npm', 'install', '--no-audit', tarball())
+  expect(lines()).toEqual([
+    'httpStore',
+    'sidetable/redis needs its driver: npm install ioredis',
+    'sidetable/postgres needs its driver: npm install pg',
+    'sidetable/couchbase needs its driver: npm install couchbase',
+  ])
+
+  run(project, 'npm', 'install', '--no-audit', 'ioredis', 'pg', 'couchbase', '@types/pg', '@types/node@20')
+  expect(lines()).toEqual(['httpStore', 'redisInvalidation,redisQuota,redisStore', 'postgresStore', 'couchbaseStore'])
+  const samples = readFileSync('docs/stores.md', 'utf8').match(/(?<=```ts\n).*?(?=```)/gs)
+  writeFileSync(join(project, 'stores.ts'), samples.join(''))
+  const strict = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'stores.ts']
+  run(project, resolve('node_modules/.bin/tsc'), '--noEmit', ...strict)
+})
+
 it.each([
   ['npm pack', tarball],
   ['a git URL', () => `git+${pathToFileURL(resolve('.'))}`],

@@ -94,7 +94,7 @@ describe('documents', () => {
   })
 
   it('are written with the durability, and updated with a request to keep their expiry', async () => {
-    const { table, requestsOf } = await setUp({ ttl: 60_000, durability: 'persistToMajority' })
+    const { table, requestsOf } = await setUp({ ttl: 60_000, durability: 'persistToMajority' }, { batch: false })
     const writes = [
       table.update('a', ADD, { default: {} }),
       table.update('a', { increment: { n: 0.5 } }),

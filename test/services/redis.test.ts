@@ -120,7 +120,8 @@ describe('patches', () => {
       await target.put('a', initial)
       return [await target.update('a', update).catch(({ code }) => code), JSON.stringify(await target.get('a'))]
     }
-    const agrees = async (...given) => expect(await outcome(table, ...given)).toEqual(await outcome(model, ...given))
+    const agrees = async (...given) =>
+      void expect(await outcome(table, ...given)).toEqual(await outcome(model, ...given))
     await fc.assert(fc.asyncProperty(record, patch, agrees), { numRuns: 2000, seed: 1 })
     await model.close()
   })

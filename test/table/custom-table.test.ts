@@ -90,3 +90,11 @@ describe('a custom table', () => {
     await expect(open(customTable({ name: 'own', open: backend }))).rejects.toThrow(message)
   })
 })
+
+it.each([
+  [new Error('connection lost'), true],
+  [new TypeError('a bug'), false],
+])('takes %s from a backend for an outage: %s', async (cause, retriable) => {
+  const table = await open(customTable({ name: 'failing', open: () => ({ get: () => Promise.reject(cause) }) }))
+  await expect(table.get('a')).rejects.toMatchObject({ code: 'STORE_FAILED', table: 'failing', cause, retriable })
+})

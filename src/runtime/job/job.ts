@@ -1,5 +1,5 @@
 import { ignore, runAll, settleAll } from '../../table/awaitable.js'
-import { secondsSince, sleep } from '../../table/clock.js'
+import { secondsSince, within } from '../../table/clock.js'
 import { checkValue, withMethods } from '../../table/options.js'
 import type { Application } from '../app.js'
 import type { RunSettings, RunSummary } from '../run-options.js'
@@ -162,10 +162,4 @@ export class Job {
     this.#tables.abandon()
     await within(GRACE, settled)
   }
-}
-
-/** False if the time ran out. */
-async function within(time: number, work: Promise<unknown>): Promise<boolean> {
-  const timer = new AbortController()
-  return Promise.race([work.then(() => true), sleep(time, timer.signal).then(() => false)]).finally(() => timer.abort())
 }

@@ -82,10 +82,10 @@ function repeatsKey({ keys }: Schema, { keyValues }: Row, name: string, value: u
 }
 
 /** The same for a key and for what pg reads back: a number as text, a uuid in lower case, a char(n) padded. */
-function spelling({ type }: Column, value: unknown): string {
+function spelling({ type, isNumber }: Column, value: unknown): string {
   if (value instanceof Uint8Array) return bytesToText(value)
   const text = String(value)
-  if (type === 'numeric') return text.replace(/(\.\d*[1-9])0+$|\.0+$/, '$1')
+  if (isNumber) return text.replace(/^0+(?=\d)/, '').replace(/(\.\d*[1-9])0+$|\.0+$/, '$1')
   return type === 'bpchar' ? text.trimEnd() : type === 'uuid' || type === 'citext' ? text.toLowerCase() : text
 }
 

@@ -88,7 +88,9 @@ export const update: Builder = (schema, rows) => {
     return `${quoted} = CASE locked.m${index} WHEN ${SET} THEN ${value}${increment} ELSE ${old} END`
   })
   const change = `UPDATE ${schema.table} target SET ${assignments.join()} FROM sidetable_locked locked`
-  const changed = `sidetable_changed AS (${change} WHERE ${matching(schema, 'locked')} RETURNING locked.i)`
+  // Counting takes every lock before the first change. A row that was changed already could not be locked again.
+  const condition = `(SELECT count(*) FROM sidetable_locked) > 0 AND ${matching(schema, 'locked')}`
+  const changed = `sidetable_changed AS (${change} WHERE ${condition} RETURNING locked.i)`
   const answer = 'SELECT i, (i IN (SELECT i FROM sidetable_changed))::int FROM sidetable_locked'
   return { text: `${locked}, ${changed} ${answer}`, values: bound.values }
 }
