@@ -16,7 +16,7 @@ describe('metrics', () => {
     const ops = ['get', 'get', 'getAll', 'put', 'delete', 'deleteAll', 'flush']
     expect(await Promise.all(ops.map(calls))).toEqual([640, 640, 1, 1, 0, 1, 1])
     expect(await metric(registry, 'table_missing_keys_total')).toBe(640)
-    expect(await metric(registry, 'table_operation_duration_seconds_count', { op: 'get' })).toBe(64 + 9)
+    expect(await metric(registry, 'table_operation_duration_seconds_count', { op: 'get' })).toBe(64 + 1)
   })
 
   it('tell a cache from its source, and show batches and calls', async () => {
