@@ -65,7 +65,8 @@ export class CachingBackend extends Backend {
   read(id: KeyId, key: unknown, request?: Request): Eventual<unknown> {
     if (request !== undefined && request.args !== undefined) return this.source.get(id, key, request)
     const entry = this.#memory.entries.get(id)
-    if (entry === undefined) return this.#miss(id, key, request, undefined)
+    if (entry === undefined || (entry.value === undefined && request?.doubtsMiss))
+      return this.#miss(id, key, request, entry)
     const end = endOf(entry)
     const now = this.#clock.nowFor(end)
     if (now < end) return this.#hit(entry, now, request)
@@ -82,7 +83,8 @@ export class CachingBackend extends Backend {
     const load = new Load(request)
     this.#loads.set(id, load)
     // An expired entry in memory is at least as new as its copy in the second tier.
-    const result = this.#tier && !expired ? this.#askTier(this.#tier, load, id, key) : this.#askSource(load, id, key)
+    const tier = expired || request?.doubtsMiss ? undefined : this.#tier
+    const result = tier ? this.#askTier(tier, load, id, key) : this.#askSource(load, id, key)
     if (!(result instanceof Promise)) return result
     load.promise = result
     return load.join(this.name, request?.signal)

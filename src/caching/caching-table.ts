@@ -40,6 +40,10 @@ class CachingBlueprint extends SelfOpening {
     this.#settings = settings
   }
 
+  override supports(operation: 'get' | 'put' | 'update'): boolean {
+    return this.#settings.source.supports(operation)
+  }
+
   async open(context: OpenContext): Promise<CachingBackend> {
     const source = await context.part(this.#settings.source)
     const tier = this.tier && (await context.tier(this.tier))

@@ -19,8 +19,8 @@ export class Load {
   constructor(first: Request | undefined) {
     this.#controller = first?.signal ? new AbortController() : undefined
     this.#callers = this.#controller ? 0 : Infinity
-    this.request =
-      first?.signal || first?.bulk ? { signal: this.#controller?.signal, bulk: first.bulk, fresh: true } : FRESH
+    const isPlain = !first?.signal && !first?.bulk && !first?.doubtsMiss
+    this.request = isPlain ? FRESH : { ...first, signal: this.#controller?.signal, fresh: true }
   }
 
   /** True once every caller has aborted. */

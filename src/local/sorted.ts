@@ -5,7 +5,7 @@ import { compareEncoded } from '../table/keys.js'
 export type Sorted<T> = btree.default<string, T>
 
 // Node gives a CommonJS module's whole exports here, and bundlers only its default.
-const Tree: typeof btree.default = btree.default ?? btree
+export const Tree: typeof btree.default = btree.default ?? btree
 
 export function emptySorted<T>(): Sorted<T> {
   return new Tree<string, T>(undefined, compareEncoded)

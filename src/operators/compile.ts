@@ -1,36 +1,23 @@
 import { Context } from '../runtime/job/context.js'
-import { isPerTask } from '../runtime/tables/scope.js'
-import type { Collector, Task, TaskContext } from '../runtime/task.js'
+import type { Task, TaskContext } from '../runtime/task.js'
 import type { Message } from '../streams/stream.js'
-import { type Blueprint, blueprintOf, isLocal, layersOf, type TableDescriptor } from '../table/descriptor.js'
+import type { Eventual } from '../table/awaitable.js'
+import { blueprintOf, isLocal, layersOf, type TableDescriptor } from '../table/descriptor.js'
 import { invalidOption } from '../table/options.js'
-import { serialNodes } from './hazards.js'
-import type { Node, Operator } from './node.js'
-import { SerialRegion, type SerialStep } from './serial-region.js'
-import { OrderedStage, type Stage } from './stage.js'
-import { type Journey, Trip } from './trip.js'
-
-/** The tables, or layers of them, that are joined and of which each task has its own. */
-export function partitionedTables(root: Node): Blueprint[] {
-  return root
-    .all()
-    .flatMap(({ spec }) => (spec.reads ? layersOf(spec.reads) : []))
-    .filter(isPerTask)
-}
-
-/** The nodes whose keys must be the message's own when there are several tasks. */
-export function partitionedNodes(root: Node): Node[] {
-  const joined = partitionedTables(root)
-  const isJoined = ({ spec: { reads, writes = reads } }: Node) =>
-    writes !== undefined && layersOf(writes).some((layer) => joined.includes(layer))
-  return root.all().filter(isJoined)
-}
+import type { Graph } from './graph.js'
+import { exclusiveTrees, serialNodes } from './hazards.js'
+import { type Node, PASS_ON, type Setting } from './node.js'
+import { Fleet, PipelinedTask } from './pipeline/pipelined-task.js'
+import { checkPlacement, originsOf, partitionedNodes, partitioner, streamAmong } from './placement.js'
+import { StageBuilder } from './stage-builder.js'
+import { DirectTrip, type Journey } from './trip.js'
 
 /** Gives the function that makes an ordinary task of a graph. */
-export function compile(owner: string, root: Node): (context: TaskContext) => Task {
-  const serial = serialNodes(root)
-  const partitioned = partitionedNodes(root)
-  const neverWaits = root.all().every(({ spec: { reads, writes = reads } }) => !writes || isLocal(writes))
+export function compile({ owner, root, roots, nodes, junctions }: Graph): (context: TaskContext) => Eventual<Task> {
+  const serial = new Set(roots.flatMap((tree) => [...serialNodes(tree)]))
+  const exclusive = exclusiveTrees(roots)
+  const partitioned = partitionedNodes(nodes)
+  const neverWaits = nodes.every(({ spec: { reads, writes = reads, waits } }) => !waits && (!writes || isLocal(writes)))
 
   // Which operators must take turns was settled from what they declared, so they may use nothing else that changes.
   function contextFor(node: Node, context: TaskContext): TaskContext {
@@ -40,44 +27,44 @@ export function compile(owner: string, root: Node): (context: TaskContext) => Ta
       if (neverWaits || node.spec.uses?.includes(wanted) || !layersOf(wanted).some(({ writable }) => writable)) {
         return opened
       }
-      throw invalidOption(
-        owner,
-        `a callback uses "${wanted.name}"; name it in the operator's last argument, { tables }`,
-      )
+      const remedy = node.spec.junction
+        ? 'use it in a map instead'
+        : "name it in the operator's last argument, { tables }"
+      throw invalidOption(owner, `a callback uses "${wanted.name}"; ${remedy}`)
     }
     return { ...context, table }
   }
 
-  return (context) => {
+  return async (context) => {
     const internals = Context.internalsOf(context)
+    const { tasks, inputs } = internals.job
+    const streamOf = streamAmong(inputs)
+    if (context.partition === 0) checkPlacement(owner, nodes, tasks, streamOf)
     const journey: Journey = { haltedAt: Infinity, isFatal: internals.isFatal }
-    let entrances: Map<string, Stage> | undefined
-    let sequence = 0
-
-    function connect(collector: Collector): Map<string, Stage> {
-      const operatorOf = (node: Node): Operator => {
-        const isPartitioned = internals.tasks > 1 && partitioned.includes(node)
-        return node.spec.create({ context: contextFor(node, context), internals, collector, isPartitioned })
+    const settingOf = (node: Node): Setting => ({
+      context: contextFor(node, context),
+      internals,
+      isPartitioned: tasks > 1 && partitioned.includes(node),
+    })
+    const builder = new StageBuilder(roots, serial, (node) => node.spec.create?.(settingOf(node)) ?? PASS_ON)
+    const entrances = builder.entrances(root)
+    if (junctions.size === 0) {
+      let sequence = 0
+      return {
+        process({ stream, value, key }: Message) {
+          const trip = new DirectTrip(journey, sequence++)
+          if (!trip.isHalted) entrances.get(stream)?.push(value, key, trip)
+          return trip.outcome()
+        },
       }
-      const inRegion = (node: Node): SerialStep | Stage =>
-        serial.has(node) ? { operator: operatorOf(node), next: node.children.map(inRegion) } : stageOf(node)
-      const stageOf = (node: Node): Stage =>
-        serial.has(node)
-          ? new SerialRegion().entrance(inRegion(node) as SerialStep)
-          : new OrderedStage(operatorOf(node), node.children.map(stageOf))
-      const shared = new SerialRegion()
-      const entranceOf = (input: Node): Stage =>
-        serial.has(root) && serial.has(input) ? shared.entrance(inRegion(input) as SerialStep) : stageOf(input)
-      return new Map(root.children.map((input) => [input.spec.input?.stream.name ?? '', entranceOf(input)]))
     }
 
-    return {
-      process({ stream, value, key }: Message, collector: Collector) {
-        entrances ??= connect(collector)
-        const trip = new Trip(journey, sequence++)
-        if (!trip.isHalted) entrances.get(stream)?.push(value, key, trip)
-        return trip.outcome()
-      },
-    }
+    const shared = { pipelines: Fleet.of(internals.job).pipelines, partitionOf: partitioner(nodes, inputs, tasks) }
+    const stations = Array.from(junctions, ([node, make]) => {
+      const [next, origins] = [builder.stage(node), originsOf(node, context.partition, tasks, streamOf)]
+      return { node, next, junction: make({ ...settingOf(node), ...shared, node, next, origins }) }
+    })
+    for (const { junction } of stations) await junction.open?.()
+    return new PipelinedTask(entrances, stations, exclusive, journey, internals)
   }
 }

@@ -1,5 +1,5 @@
 import type { TaskInternals } from '../runtime/job/context.js'
-import type { Collector, TaskContext } from '../runtime/task.js'
+import type { TaskContext } from '../runtime/task.js'
 import type { InputStream, OutputStream } from '../streams/stream.js'
 import type { Eventual } from '../table/awaitable.js'
 import type { Blueprint } from '../table/descriptor.js'
@@ -22,24 +22,39 @@ export interface Setting {
   /** For the user's callbacks. */
   readonly context: TaskContext
   readonly internals: TaskInternals
-  readonly collector: Collector
-  /** True if the node's table is divided among the tasks by key, and somebody looks keys up in it. */
+  /** True if the node works on keys that are divided among the tasks, so that it may use only its message's own. */
   readonly isPartitioned: boolean
 }
 
+export type JunctionKind = 'merge' | 'partitionBy' | 'broadcast' | 'window' | 'joinStream'
+
 export interface NodeSpec {
   readonly input?: { readonly stream: InputStream; readonly priority: number }
+  /** Set on a junction: a node that takes its messages from `inlets`, and is the root of a tree of its own. */
+  readonly junction?: JunctionKind
+  readonly id?: string
+  /** The table that holds a junction's state. */
+  readonly state?: Blueprint
+  /** True for a junction that brings together the messages of a key. */
+  readonly isKeyed?: boolean
   readonly reads?: Blueprint
   readonly writes?: Blueprint
-  readonly output?: OutputStream
+  readonly outputs?: readonly OutputStream[]
   /** The tables that its callbacks may read and write. */
   readonly uses?: readonly Blueprint[]
-  create(setting: Setting): Operator
+  /** True if it waits for something other than a table. */
+  readonly waits?: boolean
+  /** True if it takes one message at a time. */
+  readonly isSerial?: boolean
+  /** Without it, the node passes its messages on as they are. */
+  create?(setting: Setting): Operator
 }
 
-/** A place in the graph. The root stands for the task, and its children are the inputs. */
+/** A place in the graph, which is a list of trees. The first tree's root is the task, and its children are the inputs. */
 export class Node {
   readonly children: Node[] = []
+  /** For a junction, the leaves of earlier trees that feed it. */
+  readonly inlets: Node[] = []
 
   constructor(
     readonly spec: NodeSpec,
@@ -48,9 +63,14 @@ export class Node {
     parent?.children.push(this)
   }
 
-  /** From the root down to this node. */
+  /** From its tree's root down to this node. */
   get path(): Node[] {
     return [...(this.parent?.path ?? []), this]
+  }
+
+  /** The input or junction from which its messages come. */
+  get head(): Node {
+    return this.spec.input || !this.parent ? this : this.parent.head
   }
 
   get tables(): Blueprint[] {
@@ -58,9 +78,20 @@ export class Node {
     return [reads ?? [], writes ?? [], uses].flat()
   }
 
-  /** This node and all below it. */
+  /** This node and all below it in its tree. */
   all(): Node[] {
     return [this, ...this.children.flatMap((child) => child.all())]
+  }
+
+  /** The nearest inputs, and junctions of the kinds given, on every way that leads to this node. */
+  upstream(...kinds: JunctionKind[]): Node[] {
+    const found = new Set<Node>()
+    const heads = new Set((this.inlets.length > 0 ? this.inlets : [this]).map(({ head }) => head))
+    for (const head of heads) {
+      if (!head.spec.junction || kinds.includes(head.spec.junction)) found.add(head)
+      else for (const inlet of head.inlets) heads.add(inlet.head)
+    }
+    return [...found]
   }
 }
 

@@ -1,5 +1,6 @@
 import type { TaskContext } from '../runtime/task.js'
 import type { Write } from '../table/backend.js'
+import { sleep } from '../table/clock.js'
 import type { Blueprint } from '../table/descriptor.js'
 import { kindOf, SidetableError, showKey, tableError } from '../table/errors.js'
 import { type KeyId, keyId } from '../table/keys.js'
@@ -14,13 +15,29 @@ export interface Join {
   readonly keyOf: Callback
   readonly joiner: (value: unknown, record: unknown, key: unknown, context: TaskContext) => unknown
   readonly args: unknown
+  readonly retryMiss: { readonly delay: number; readonly attempts?: number } | undefined
 }
 
-export function join({ name, table, keyOf, joiner, args }: Join, setting: Setting): Operator {
+export function join({ name, table, keyOf, joiner, args, retryMiss }: Join, setting: Setting): Operator {
   const { context, isPartitioned } = setting
   const backend = setting.internals.backendOf(table)
   const request = args === undefined ? undefined : { args }
   const keepsMisses = name === 'leftJoin'
+
+  async function lookAgain(
+    id: KeyId,
+    key: unknown,
+    first: unknown,
+    { delay, attempts = 2 }: NonNullable<Join['retryMiss']>,
+  ) {
+    let record = await first
+    for (let attempt = 1; record === undefined && attempt < attempts; attempt++) {
+      await sleep(delay)
+      record = await backend.get(id, key, { args, doubtsMiss: true })
+    }
+    return record
+  }
+
   return {
     start(value, key) {
       const wanted = synchronous(name, keyOf(value, key, context))
@@ -29,7 +46,10 @@ export function join({ name, table, keyOf, joiner, args }: Join, setting: Settin
         const id = keyId(wanted)
         if (isPartitioned) checkOwnKey(id, wanted, key)
         if (typeof wanted !== 'string' && backend.hasTextKeys) throw notText(wanted)
-        return backend.get(id, wanted, request)
+        const record = backend.get(id, wanted, request)
+        return retryMiss && (record === undefined || record instanceof Promise)
+          ? lookAgain(id, wanted, record, retryMiss)
+          : record
       } catch (error) {
         throw tableError(error, table.name)
       }
@@ -82,10 +102,11 @@ function writerOf(table: Blueprint, args: unknown, { internals, isPartitioned }:
   }
 }
 
-function checkOwnKey(id: KeyId, key: unknown, messageKey: unknown): void {
+const TABLE_REMEDY = 'put a partitionBy on it first, or give the table broadcast: true'
+
+export function checkOwnKey(id: KeyId, key: unknown, messageKey: unknown, remedy = TABLE_REMEDY): void {
   if (messageKey !== undefined && messageKey !== null && keyId(messageKey) === id) return
   const problem = `each task holds only its own keys, and ${showKey(key)} is not the message's key, ${showKey(messageKey)}`
-  const remedy = 'key the input by it, as partitionBy would, or give the table broadcast: true'
   throw new SidetableError('INVALID_JOIN', `${problem}; ${remedy}`)
 }
 

@@ -1,4 +1,4 @@
-import type { TaskContext } from '../runtime/task.js'
+import type { Collector, TaskContext } from '../runtime/task.js'
 import type { OutputStream } from '../streams/stream.js'
 import { ignore, isThenable } from '../table/awaitable.js'
 import { isIterable } from '../table/bulk.js'
@@ -12,7 +12,7 @@ export type Callback = (value: unknown, key: unknown, context: TaskContext) => u
 export function synchronous<T>(operator: string, result: T): T {
   if (!isThenable(result)) return result
   result.then(ignore, ignore)
-  throw invalidOption(operator, 'its callback returned a promise, but must be synchronous')
+  throw invalidOption(operator, 'its callback returned a promise, but must be synchronous; mapAsync can wait')
 }
 
 export function map(mapper: Callback, { context }: Setting): Operator {
@@ -26,15 +26,39 @@ export function filter(predicate: Callback, { context }: Setting): Operator {
 export function flatMap(mapper: Callback, { context }: Setting): Operator {
   return {
     many: true,
-    finish(value, key) {
-      const values = synchronous('flatMap', mapper(value, key, context)) ?? []
-      if (isIterable(values)) return values
-      throw invalidOption('flatMap', `its callback must return an array or other iterable, but gave ${kindOf(values)}`)
-    },
+    finish: (value, key) => listFrom('flatMap', synchronous('flatMap', mapper(value, key, context))),
   }
 }
 
-export function send(stream: OutputStream, keyOf: Callback | undefined, { context, collector }: Setting): Operator {
+function listFrom(operator: string, result: unknown): Iterable<unknown> {
+  const values = result ?? []
+  if (isIterable(values)) return values
+  throw invalidOption(operator, `its callback must return an array or other iterable, but gave ${kindOf(values)}`)
+}
+
+const asPromise = (result: unknown) => (isThenable(result) ? Promise.resolve(result) : result)
+
+export function mapAsync(mapper: Callback, { context }: Setting): Operator {
+  return { start: (value, key) => asPromise(mapper(value, key, context)), finish: (_, __, result) => result ?? DROP }
+}
+
+export function flatMapAsync(mapper: Callback, setting: Setting): Operator {
+  return { ...mapAsync(mapper, setting), many: true, finish: (_, __, result) => listFrom('flatMapAsync', result) }
+}
+
+export function sink(consume: Callback, outputs: readonly OutputStream[], { context, internals }: Setting): Operator {
+  const { collector, coordinator } = internals.job
+  // Which operators take turns was settled from what they declared.
+  const send: Collector['send'] = (stream, value, options) => {
+    if (outputs.includes(stream as OutputStream)) return collector.send(stream, value, options)
+    throw invalidOption('sink', `it sends to "${stream?.name}"; name that in its last argument, { outputs }`)
+  }
+  const own = { ...context, collector: { send }, coordinator }
+  return { start: (value, key) => asPromise(consume(value, key, own)), finish: () => DROP }
+}
+
+export function send(stream: OutputStream, keyOf: Callback | undefined, { context, internals }: Setting): Operator {
+  const { collector } = internals.job
   return {
     finish(value, key) {
       collector.send(stream, value, { key: keyOf ? synchronous('sendTo', keyOf(value, key, context)) : key })

@@ -8,10 +8,8 @@ export interface Journey {
 }
 
 /** One message's way through the graph, which ends when all that came of it has come to rest. */
-export class Trip {
-  #pending = 0
-  #failure: { readonly error: unknown } | undefined
-  #end: Deferred | undefined
+export abstract class Trip {
+  failure: { readonly error: unknown } | undefined
 
   constructor(
     private readonly journey: Journey,
@@ -22,22 +20,31 @@ export class Trip {
     return this.sequence > this.journey.haltedAt
   }
 
-  hold(): void {
-    this.#pending++
-  }
-
-  release(): void {
-    if (--this.#pending > 0) return
-    if (this.#failure) this.#end?.reject(this.#failure.error)
-    else this.#end?.resolve()
-  }
+  abstract hold(): void
+  abstract release(): void
 
   /** Other branches go on, so that what they do does not depend on which was quicker. */
   fail(error: unknown): void {
     const { journey } = this
     const fatal = journey.isFatal(error)
     if (fatal) journey.haltedAt = Math.min(journey.haltedAt, this.sequence)
-    if (!this.#failure || (fatal && !journey.isFatal(this.#failure.error))) this.#failure = { error }
+    if (!this.failure || (fatal && !journey.isFatal(this.failure.error))) this.failure = { error }
+  }
+}
+
+/** A trip through a graph without junctions. */
+export class DirectTrip extends Trip {
+  #pending = 0
+  #end: Deferred | undefined
+
+  hold(): void {
+    this.#pending++
+  }
+
+  release(): void {
+    if (--this.#pending > 0) return
+    if (this.failure) this.#end?.reject(this.failure.error)
+    else this.#end?.resolve()
   }
 
   /** The result of `process`, once the message has been pushed into the graph. */
@@ -46,7 +53,7 @@ export class Trip {
       this.#end = new Deferred()
       return this.#end.promise
     }
-    if (this.#failure) throw this.#failure.error
+    if (this.failure) throw this.failure.error
     return undefined
   }
 }

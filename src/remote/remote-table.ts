@@ -50,6 +50,15 @@ class RemoteBlueprint extends SelfOpening {
     this.#settings = settings
   }
 
+  override supports(operation: 'get' | 'put' | 'update'): boolean {
+    const { read, write } = this.#settings
+    if (operation === 'get') return read !== undefined
+    // A put of null is a delete.
+    const forms =
+      operation === 'put' ? (['put', 'putAll', 'delete', 'deleteAll'] as const) : (['update', 'updateAll'] as const)
+    return forms.some((form) => write?.[form] !== undefined)
+  }
+
   async open(context: OpenContext): Promise<RemoteBackend> {
     const { name, config, logger, registry } = context
     const store = new Store(this.#settings.read, this.#settings.write)

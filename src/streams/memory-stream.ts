@@ -93,6 +93,7 @@ export function memoryStream(name: string, given: readonly unknown[] = [], optio
   return {
     name,
     partitions,
+    partitionOf: (key) => new Partitioner(partitions).next(key),
     values,
     messages,
     read,

@@ -45,6 +45,8 @@ export interface InputStream<V = unknown, K = unknown> {
   readonly name: string
   /** Defaults to 1. */
   readonly partitions?: number
+  /** The partition that holds a key. `partitionBy` follows it, so that its messages meet this stream's. */
+  partitionOf?(key: unknown): number
   /** True if its batches give checkpoints. */
   readonly resumable?: boolean
   /** True if the format has only text, as CSV does, so that a number among its keys is likely a mistake. */

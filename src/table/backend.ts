@@ -24,6 +24,8 @@ export interface Request {
   readonly bulk?: BulkCall | undefined
   /** Set by a cache: the read must not be answered by one that is already under way. */
   readonly fresh?: boolean
+  /** Set by a join that looks again: a cache must not answer from a remembered miss. */
+  readonly doubtsMiss?: boolean
   /** Set by a cache: a put that times out must fail, because a retry would hide that it may yet land. */
   readonly failsOnTimeout?: boolean
 }

@@ -36,6 +36,11 @@ export abstract class Blueprint implements TableDescriptor<never> {
   /** A table that only holds copies. */
   readonly tier: Blueprint | undefined = undefined
 
+  /** False if it is known before opening that the table cannot do this. */
+  supports(operation: 'get' | 'put' | 'update'): boolean {
+    return operation === 'get' || this.writable
+  }
+
   abstract front(backend: Backend, owner: Owner): Table
 }
 

@@ -55,6 +55,7 @@ async function scrapeOfRunningJob() {
       )
       .sendUpdateTo(counts, (key) => ({ key, update: { increment: { n: 1 } }, default: { n: 0 } }))
       .sendTo(output)
+      .window({ id: 'minutes', tumbling: 60_000 })
   })
   const runner = createRunner(app, { stateDir, logger, registry: new Registry(), metrics: { port: 0 } })
   onTestFinished(() => runner.stop())

@@ -1,14 +1,36 @@
 import type { Registry } from 'prom-client'
+import type { InputStream } from '../../streams/stream.js'
 import type { Backend } from '../../table/backend.js'
 import { type Blueprint, blueprintOf, type TableDescriptor } from '../../table/descriptor.js'
 import type { Owner } from '../../table/table.js'
 import type { Logger } from '../../table/types.js'
 import type { Environment } from '../environment.js'
-import type { TaskContext } from '../task.js'
+import type { Collector, Coordinator, TaskContext } from '../task.js'
+import type { JobMeter } from './job-meter.js'
+
+/** What operators know of the whole job. It is the same object for all its tasks. */
+export interface JobInternals {
+  readonly tasks: number
+  readonly inputs: readonly InputStream[]
+  readonly meter: JobMeter
+  readonly collector: Collector
+  readonly coordinator: Coordinator
+  now(): number
+  /** True once every task has finished every message of its inputs. */
+  isExhausted(): boolean
+  /** Resolves when no output or table asks for a pause, and rejects if the job has failed. */
+  relief(): Promise<void>
+}
 
 /** What lies behind a task's context. Operators use it to take a result synchronously where there is one. */
 export interface TaskInternals {
-  readonly tasks: number
+  readonly job: JobInternals
+  /** Whether this task has taken the last message of an input, or has no partition of it. */
+  hasEnded(stream: string): boolean
+  /** `tick` is called ten times a second, never during a commit. The inputs and commits wait for its promise. */
+  onTick(tick: () => Promise<void> | undefined): void
+  /** Sends the dead letters of work that no message caused. */
+  bury(casualties: unknown): void
   backendOf(table: Blueprint): Backend
   lend(table: Blueprint): Owner
   /** Whether a message that fails like this stops the job. */

@@ -76,6 +76,11 @@ export class Control {
     })
   }
 
+  async relief(): Promise<void> {
+    while (this.isUnderPressure && !this.failure) await this.change()
+    this.throwIfFailed()
+  }
+
   wake(): void {
     this.#wakeUp?.resolve()
     this.#wakeUp = undefined

@@ -13,6 +13,19 @@ export interface DeadLetter {
   readonly cause: { readonly name: string; readonly code: string | undefined; readonly message: string }
 }
 
+/** What failed in place of the message: a window's pane, under the window's id. */
+export type Subject = Pick<Message, 'stream' | 'key' | 'value'>
+
+/** Several failures from one message, each of which is a dead letter of its own. */
+export class Casualties extends AggregateError {
+  constructor(readonly list: readonly { readonly subject: Subject | undefined; readonly error: unknown }[]) {
+    super(
+      list.map(({ error }) => error),
+      messageOf(list[0]?.error),
+    )
+  }
+}
+
 /** Faults of the program or its surroundings, which every other message would meet as well. */
 const NOT_THE_MESSAGE = /^(STATE_|STREAM_|SIDE_INPUT_|INVALID_(OPTION|JOIN)$|UNSUPPORTED$|CLOSED$|STORE_MISCONFIGURED$)/
 
@@ -60,4 +73,17 @@ export function deadLetterOf({ stream, partition, offset, key, value }: Message,
     .reduce((text, next) => (text.includes(next) ? text : `${text}: ${next}`), messageOf(error))
   const cause = { name: String(name ?? 'Error'), code: code === undefined ? undefined : String(code), message }
   return { stream, partition, offset, key, value, cause }
+}
+
+/** Stands for something that came from no input, and so has no offset. */
+export function messageAt(partition: number): Message {
+  return {
+    stream: '',
+    partition,
+    offset: -1,
+    key: undefined,
+    value: undefined,
+    timestamp: undefined,
+    headers: undefined,
+  }
 }

@@ -4,6 +4,8 @@ const RECEIVED = { name: 'input_messages_total', help: 'Messages taken from an i
 const SENT = { name: 'output_messages_total', help: 'Messages sent to an output.' }
 const DEAD = { name: 'dead_letters_total', help: 'Messages that went to the dead-letter stream.' }
 const COMMIT = { name: 'commit_duration_seconds', help: 'Time of a commit, from the pause of the inputs to its end.' }
+const LATE = { name: 'late_messages_total', help: 'Messages that came too late for a window or a stream join.' }
+export const OPEN_KEYS = { name: 'operator_state_entries', help: 'Windows or keys that an operator holds.' }
 export const LAG = { name: 'input_lag_messages', help: 'Messages of an input yet to be taken, by estimate for a file.' }
 export const IN_FLIGHT = { name: 'messages_in_flight', help: 'Messages taken and not yet finished.' }
 
@@ -27,6 +29,10 @@ export class JobMeter {
 
   sent(stream: string): Count {
     return this.metrics.counter(SENT, { app: this.app, stream })
+  }
+
+  late(operator: string): Count {
+    return this.metrics.counter(LATE, { app: this.app, operator })
   }
 
   gauge(spec: MetricSpec, probe: () => number, labels?: Labels): void {

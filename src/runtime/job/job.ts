@@ -3,9 +3,9 @@ import { secondsSince, within } from '../../table/clock.js'
 import { checkValue, withMethods } from '../../table/options.js'
 import type { Application } from '../app.js'
 import type { RunSettings, RunSummary } from '../run-options.js'
-import { Context } from './context.js'
+import { Context, type JobInternals } from './context.js'
 import { Control } from './control.js'
-import { isOutage, userCode } from './failures.js'
+import { isOutage, messageAt, userCode } from './failures.js'
 import { Input } from './input.js'
 import { IN_FLIGHT, JobMeter } from './job-meter.js'
 import { JobState } from './job-state.js'
@@ -77,8 +77,23 @@ export class Job {
     if (!control.stopping) await this.#tables.open()
     if (control.stopping) return false
     await this.#outputs.open(settings.outputs, this.#state.outputs)
-    for (const runner of this.#tasks) await this.#createTask(runner)
+    const internals = this.#internals()
+    for (const runner of this.#tasks) await this.#createTask(runner, internals)
     return true
+  }
+
+  #internals(): JobInternals {
+    const { app, control } = this
+    return {
+      tasks: app.tasks,
+      inputs: app.inputs.map(({ stream }) => stream),
+      meter: this.#meter,
+      collector: this.#outputs.collector,
+      coordinator: control.coordinator,
+      now: () => Date.now(),
+      isExhausted: () => this.#tasks.every(({ isExhausted }) => isExhausted),
+      relief: () => control.relief(),
+    }
   }
 
   #runnerFor(partition: number): TaskRunner {
@@ -87,7 +102,9 @@ export class Job {
     const inputs = this.app.inputs
       .filter(({ stream }) => partition < (stream.partitions ?? 1))
       .map(({ stream, priority }) => new Input(stream, partition, priority, state.inputs, control, this.#meter))
-    const ended = state.ended.has(partition) && inputs.every(({ reader }) => reader.stream.resumable)
+    // A stream app's last task to end closes the windows of all, so each has to say so in every run.
+    const remembersEnd = !this.app.keepsOrder && inputs.every(({ reader }) => reader.stream.resumable)
+    const ended = remembersEnd && state.ended.has(partition)
     return new TaskRunner(partition, inputs, ended, this.settings, control, this.#outputs)
   }
 
@@ -97,11 +114,18 @@ export class Job {
     for (const input of inputs) input.isReady()
   }
 
-  async #createTask(runner: TaskRunner): Promise<void> {
+  async #createTask(runner: TaskRunner, job: JobInternals): Promise<void> {
     const { app, settings } = this
     const { partition } = runner
     const context = new Context(settings.environment, partition, this.control.signal, {
-      tasks: app.tasks,
+      job,
+      hasEnded: (name) => runner.inputs.every(({ reader, hasEnded }) => hasEnded || reader.stream.name !== name),
+      onTick: (tick) => {
+        runner.tick = tick
+      },
+      bury: (error) => {
+        if (settings.deadLetters) this.#outputs.sendDeadLetter(settings.deadLetters, messageAt(partition), error)
+      },
       backendOf: (table) => this.#tables.backendOf(table, partition),
       lend: (table) => this.#tables.lend(table, runner),
       isFatal: (error) => runner.flights.isFatal(error),

@@ -6,7 +6,7 @@ import { invalidOption } from '../../table/options.js'
 import { streamError } from '../batch-reader.js'
 import type { Collector } from '../task.js'
 import type { Control } from './control.js'
-import { type DeadLetter, deadLetterOf } from './failures.js'
+import { Casualties, type DeadLetter, deadLetterOf, messageAt } from './failures.js'
 import { withRemedy } from './input.js'
 import type { JobMeter } from './job-meter.js'
 
@@ -53,6 +53,12 @@ export class Outputs {
   }
 
   sendDeadLetter(stream: OutputStream<DeadLetter>, message: Message, error: unknown): void {
+    if (error instanceof Casualties) {
+      for (const { subject, error: own } of error.list) {
+        this.sendDeadLetter(stream, subject ? { ...messageAt(message.partition), ...subject } : message, own)
+      }
+      return
+    }
     const { key, timestamp, headers } = message
     this.#send(stream, deadLetterOf(message, error), { key, timestamp, headers })
     this.deadLetters++

@@ -1,7 +1,10 @@
 import { TimeSlice } from '../../table/clock.js'
 import type { RunSettings } from '../run-options.js'
 import type { Control } from './control.js'
+import { taskError } from './failures.js'
 import type { TaskRunner } from './task-runner.js'
+
+const TICK = 100
 
 /**
  * Drives the tasks until their inputs end or the job stops. A commit is a barrier: no message is taken while it is
@@ -20,6 +23,14 @@ export async function runLoop(
     for (const runner of tasks) runner.windowDue = runner.task?.window !== undefined
     control.wake()
   })
+  let committing = false
+  const tickTimer = every(tasks.some(({ tick }) => tick) ? TICK : Infinity, () => {
+    if (committing || !control.isOpen) return
+    for (const { tick, partition } of tasks) {
+      const work = tick?.()
+      if (work) control.pauseUntil(work, (cause) => taskError(`A window of task ${partition}`, cause))
+    }
+  })
 
   async function barrier(): Promise<void> {
     const dueSince = performance.now()
@@ -28,7 +39,9 @@ export async function runLoop(
     }
     control.throwIfFailed()
     control.commitDue = false
+    committing = true
     if (!control.isVoid) await control.unlessFailed(commit(dueSince))
+    committing = false
     commitTimer?.refresh()
   }
 
@@ -47,6 +60,7 @@ export async function runLoop(
   } finally {
     clearTimeout(commitTimer)
     clearInterval(windowTimer)
+    clearInterval(tickTimer)
   }
 }
 

@@ -15,6 +15,8 @@ export class TaskRunner {
   readonly flights: Flights
   /** Set once the task has been made. */
   task: Task | undefined
+  /** Work of the task's operators that falls due with time. */
+  tick: (() => Promise<void> | undefined) | undefined
   windowDue = false
   finished = false
   /** True while `window`, `onEndOfStream`, `close` or the making of the task is under way. */
@@ -42,6 +44,10 @@ export class TaskRunner {
     return this.flights.size === 0 && !this.inHook
   }
 
+  get isExhausted(): boolean {
+    return this.flights.size === 0 && this.inputs.every(({ hasEnded }) => hasEnded)
+  }
+
   /** Does what can be done now. False if that was nothing. */
   advance(slice: TimeSlice): boolean {
     if (this.finished || this.inHook || !this.control.isOpen) return false
@@ -50,7 +56,7 @@ export class TaskRunner {
     this.#justWindowed = false
     if (!this.windowDue || messagesFirst) {
       if (this.#takeMessages(slice) > 0) return true
-      if (this.isIdle && this.inputs.every(({ hasEnded }) => hasEnded)) return this.#end()
+      if (this.isExhausted) return this.#end()
     }
     return this.windowDue && this.isIdle && this.#window()
   }
