@@ -79,6 +79,7 @@ describe('answers', () => {
     [403, 'STORE_FAILED', 1],
     [302, 'STORE_FAILED', 1],
     [401, 'STORE_MISCONFIGURED', 1],
+    [408, 'STORE_FAILED', 3],
     [429, 'STORE_FAILED', 3],
     [500, 'STORE_FAILED', 3],
     [503, 'STORE_FAILED', 3],
@@ -141,6 +142,21 @@ describe('a bulk endpoint', () => {
       { id: '3' },
     ])
     expect(requests).toMatchObject([{ url: '/many?ids=1,2,3' }])
+  })
+
+  it('finds a key with a comma, although the service decodes the list before it splits it', async () => {
+    const answer = ({ url }) => {
+      const ids = new URL(url, 'http://localhost').searchParams.get('ids')?.split(',')
+      return ids ? [200, {}, ids.includes('Oslo') ? '{"Oslo":{"n":2}}' : '{}'] : FOUND
+    }
+    const { table } = await setUp(answer, { bulk: { url: '/many?ids={keys}' } })
+    const found = await table.getAll(['Paris, TX', 'Oslo', 'Rome'])
+    expect(Object.fromEntries(found)).toEqual({ 'Paris, TX': { n: 1 }, Oslo: { n: 2 } })
+  })
+
+  it.each([404, 410, 308])('does not blame the keys if it answers with %i', async (status) => {
+    const { table } = await setUp(() => [status], { bulk: { url: '/many' } })
+    expect((await failure(table.getAll(['a', 'b']))).cause.code).toBe('STORE_MISCONFIGURED')
   })
 
   it.each([

@@ -12,13 +12,15 @@ export function blame<E>(error: E, fault: Fault): E {
   return error
 }
 
+export const faultOf = (error: unknown) => faults.get(error as object)
+
 /** For a failure before anything was written, such as in the read of a compare-and-swap. */
 export function beforeWriting(error: unknown): never {
-  throw faults.get(error as object) === 'ambiguous' ? blame(error, 'unapplied') : error
+  throw faultOf(error) === 'ambiguous' ? blame(error, 'unapplied') : error
 }
 
 export function isRetriable(error: unknown, operation: OperationType): boolean | undefined {
-  const fault = faults.get(error as object)
+  const fault = faultOf(error)
   if (fault === 'ambiguous') return operation !== 'update' && operation !== 'write'
   return fault && fault === 'unapplied'
 }

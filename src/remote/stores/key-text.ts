@@ -1,4 +1,4 @@
-import { kindOf, SidetableError, showKey } from '../../table/errors.js'
+import { kindOf, messageOf, SidetableError, showKey } from '../../table/errors.js'
 import { is, isPlainObject } from '../../table/options.js'
 
 export interface KeyTextOptions<K> {
@@ -19,7 +19,7 @@ const invalid = (problem: string) => new SidetableError('INVALID_KEY', problem)
 export function keyTexts<K>({ prefix = '', key: own }: KeyTextOptions<K>): (key: K) => string {
   const checkKind = oneKindOfKey()
   return (key) => {
-    const text: unknown = own ? own(key) : plainText(key)
+    const text: unknown = own ? ownText(own, key) : plainText(key)
     if (typeof text !== 'string') throw invalid(`the key function must return a string, but gave ${kindOf(text)}`)
     // In UTF-8, every lone surrogate would become the same character.
     if (!text.isWellFormed()) throw invalid('a key may not hold a lone surrogate')
@@ -36,6 +36,15 @@ export function oneKindOfKey(): (key: unknown) => void {
     if (typeof key === typeof first) return
     const problem = `${showKey(key)} is ${kindOf(key)}, but an earlier key was ${kindOf(first)}`
     throw invalid(`${problem}, and the store could not tell two such keys apart`)
+  }
+}
+
+function ownText<K>(own: (key: K) => string, key: K): unknown {
+  try {
+    return own(key)
+  } catch (cause) {
+    // Left as it is, an Error would pass for an outage.
+    throw new SidetableError('INVALID_KEY', `the key function failed: ${messageOf(cause)}`, { cause })
   }
 }
 

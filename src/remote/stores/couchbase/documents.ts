@@ -1,8 +1,8 @@
 import type { Transcoder } from 'couchbase'
-import { SidetableError } from '../../../table/errors.js'
 import { asBuffer } from '../../../table/keys.js'
 import type { Serde } from '../../../table/serdes.js'
 import { fromJson, toJson } from '../json.js'
+import { decodeWith, encodeWith } from '../value-serde.js'
 
 export interface StoredDocument {
   readonly bytes: Buffer
@@ -26,15 +26,14 @@ function formatOf({ flags }: StoredDocument): number {
 export const isJson = (document: StoredDocument) => formatOf(document) === JSON_FORMAT
 
 export function toDocument<V>(value: V, serde: Serde<V> | undefined): StoredDocument {
-  const bytes = serde ? serde.encode(value) : value
+  const bytes = serde ? encodeWith(serde, value) : value
   if (bytes instanceof Uint8Array) return { bytes: asBuffer(bytes), flags: BINARY << 24 }
-  if (serde) throw new SidetableError('INVALID_VALUE', 'valueSerde.encode must return a Uint8Array')
   return { bytes: Buffer.from(toJson(value)), flags: JSON_FORMAT << 24 }
 }
 
 export function fromDocument<V>(document: StoredDocument, serde: Serde<V> | undefined): V {
   const { bytes } = document
-  if (serde) return serde.decode(bytes)
+  if (serde) return decodeWith(serde, bytes)
   if (isJson(document)) return fromJson(bytes.toString())
   return (formatOf(document) === TEXT ? bytes.toString() : bytes) as V
 }

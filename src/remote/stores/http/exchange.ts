@@ -1,7 +1,7 @@
 import { ignore } from '../../../table/awaitable.js'
 import { causeChain, messageOf, propertyOf } from '../../../table/errors.js'
 import { badResponse } from '../../answers.js'
-import { blame, type Fault, misconfigured } from '../faults.js'
+import { blame, misconfigured } from '../faults.js'
 
 export interface Exchange {
   readonly method: 'GET' | 'PUT' | 'PATCH' | 'POST' | 'DELETE'
@@ -12,6 +12,8 @@ export interface Exchange {
   /** The statuses beside 2xx that the caller knows what to do with. */
   readonly expected: readonly number[]
   readonly maxResponseSize: number
+  /** True if the URL is no record's own, so that no key is to blame when it is gone or has moved. */
+  readonly isBulk: boolean
 }
 
 export interface Answer {
@@ -27,7 +29,7 @@ const BAD_CERTIFICATE = /CERT|UNABLE_TO_VERIFY/
 const utf8 = new TextDecoder('utf-8', { fatal: true })
 
 /** One request. Its errors name only the host, because the rest of a URL may hold a secret. */
-export async function exchange({ url, expected, maxResponseSize, ...request }: Exchange): Promise<Answer> {
+export async function exchange({ url, expected, maxResponseSize, isBulk, ...request }: Exchange): Promise<Answer> {
   const { method } = request
   const what = `${method} to ${new URL(url).host}`
   const broken = (error: unknown): never => {
@@ -41,7 +43,7 @@ export async function exchange({ url, expected, maxResponseSize, ...request }: E
   if (!ok || (method !== 'GET' && method !== 'POST')) {
     await reading.catch(ignore)
     if (ok || expected.includes(status)) return { ok, status, etag: null, text: '' }
-    throw statusError(what, response)
+    throw statusError(what, response, isBulk)
   }
   const bytes = await reading.catch(broken)
   if (!bytes) throw badResponse(`the answer to ${what} is larger than maxResponseSize, ${maxResponseSize} bytes`)
@@ -72,15 +74,16 @@ function networkError(what: string, thrown: unknown): Error {
   return blame(error, NEVER_SENT.has(code) ? 'unapplied' : 'ambiguous')
 }
 
-function statusError(what: string, { status, headers }: Response): Error {
+function statusError(what: string, { status, headers }: Response, isBulk: boolean): Error {
   const isRedirect = status >= 300 && status < 400
   const retryAfter = status === 429 || status === 503 ? retryAfterOf(headers) : undefined
   const message = `${what} was answered with ${status}${isRedirect ? ', and redirects are not followed' : ''}`
   const error = Object.assign(new Error(message), { status, retryAfter })
   if ([401, 405, 407, 501].includes(status)) return misconfigured(error)
+  if (isBulk && (isRedirect || status === 404 || status === 410)) return misconfigured(error)
   // A bare 503 may come from a proxy that lost the server's answer.
-  const fault: Fault = status === 429 || retryAfter !== undefined ? 'unapplied' : status >= 500 ? 'ambiguous' : 'final'
-  return blame(error, fault)
+  if (status === 429 || retryAfter !== undefined) return blame(error, 'unapplied')
+  return blame(error, status >= 500 || status === 408 ? 'ambiguous' : 'final')
 }
 
 /** Seconds, or a date, which is set against the server's own clock where that is told. */

@@ -15,6 +15,7 @@ import { escapeKey, type UrlTemplate } from './url-template.js'
 
 const MISSING = [404, 410]
 const PRECONDITION_FAILED = 412
+const SINGLE_READS_AT_ONCE = 8
 
 interface Particulars {
   readonly body?: string
@@ -37,7 +38,7 @@ export function httpStore<K extends Key = string, V = unknown>(options: HttpStor
     const { body, expected = [] } = more
     const type = body === undefined ? undefined : { 'content-type': 'application/json' }
     const headers = await headersFor(template, { ...type, ...more.headers })
-    return exchange({ method, url, headers, body, signal, expected, maxResponseSize })
+    return exchange({ method, url, headers, body, signal, expected, maxResponseSize, isBulk: template === bulkUrl })
   }
 
   function sendFor(method: Exchange['method'], key: K, call: Call, more: Particulars) {
@@ -51,13 +52,30 @@ export function httpStore<K extends Key = string, V = unknown>(options: HttpStor
     return ok && status !== 204 ? fromJson<V>(text) : undefined
   }
 
+  async function getEach(waiting: { key: K }[], outcomes: Outcomes<K, V | null | undefined>, call: Call) {
+    const shared = waiting.values()
+    const work = async () => {
+      for (const { key } of shared) {
+        await get(key, call).then(
+          (record) => outcomes.set(key, record),
+          (error) => outcomes.fail(key, error),
+        )
+      }
+    }
+    await Promise.all(waiting.slice(0, SINGLE_READS_AT_ONCE).map(work))
+  }
+
   async function getAll(template: UrlTemplate, keys: K[], call: Call): Promise<Outcomes<K, V | null | undefined>> {
     const outcomes = new Outcomes<K, V | null | undefined>()
-    const asked = outcomes.prepare(withoutPayload(keys), (key) => {
+    const all = outcomes.prepare(withoutPayload(keys), (key) => {
       const escaped = escapeKey(key)
       checkKind(key)
       return { key, escaped }
     })
+    // Most services decode a list before they split it, and would not find a key with a comma.
+    const goesAlone = ({ key }: { key: K }) => template.names.length > 0 && String(key).includes(',')
+    await getEach(all.filter(goesAlone), outcomes, call)
+    const asked = all.filter((item) => !goesAlone(item))
     if (asked.length === 0) return outcomes
     const address = template.fill(() => asked.map(({ escaped }) => escaped).join())
     const list = () => JSON.stringify(asked.map(({ key }) => (typeof key === 'bigint' ? String(key) : key)))

@@ -98,12 +98,25 @@ function bound({ quoted, isJson }: Column, value: unknown, code: ErrorCode): unk
     // Left to pg, an array would become a PostgreSQL array, and a string would lose its quotes.
     return JSON.stringify(value)
   }
-  if (typeof value === 'string' && !value.isWellFormed()) throw refuse(' holds a lone surrogate')
+  const problem = unwritable(value)
+  if (problem) throw refuse(problem)
+  return value instanceof Uint8Array ? asBuffer(value) : value
+}
+
+/** PostgreSQL's limit for an array, which also ends a circle. */
+const MAX_DIMENSIONS = 6
+
+function unwritable(value: unknown, depth = 0): string | undefined {
+  if (typeof value === 'string') return value.isWellFormed() ? undefined : ' holds a lone surrogate'
+  if (Array.isArray(value)) {
+    if (depth === MAX_DIMENSIONS) return ` has more than ${MAX_DIMENSIONS} dimensions`
+    return value.map((item) => unwritable(item, depth + 1)).find(Boolean)
+  }
   try {
     // pg falls back on this too, but where it would fail the whole batch, and pass for a lost connection.
-    if (typeof value === 'object' && !ArrayBuffer.isView(value) && !Array.isArray(value)) JSON.stringify(value)
+    if (typeof value === 'object' && !ArrayBuffer.isView(value)) JSON.stringify(value)
+    return undefined
   } catch {
-    throw refuse(` is ${kindOf(value)} that cannot be written`)
+    return ` holds ${kindOf(value)} that cannot be written`
   }
-  return value instanceof Uint8Array ? asBuffer(value) : value
 }

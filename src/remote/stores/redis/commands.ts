@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import slotOf from 'cluster-key-slot'
 import { messageOf, propertyOf } from '../../../table/errors.js'
+import type { Call } from '../../functions.js'
 import { blame, misconfigured } from '../faults.js'
 import { ioredis, isCluster, type RedisClient } from './client.js'
 
@@ -8,7 +9,11 @@ export type Argument = string | number | Buffer
 
 /** The server is well, but cannot do this just now. */
 const REFUSALS = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|READONLY|OOM|NOREPLICAS|MISCONF)\b/
-const SETUP_FAULTS = /^(NOAUTH|WRONGPASS|NOPERM|MOVED|CROSSSLOT|ERR unknown command|ERR.* can't (access|run) )/
+const SETUP_FAULTS = /^(DENIED|NOAUTH|WRONGPASS|NOPERM|MOVED|CROSSSLOT|ERR unknown command|ERR.* can't (access|run) )/
+/** No other reply depends on the keys or values that were sent. */
+const TOO_LARGE = /^ERR (Protocol error: invalid (multi)?bulk length|string exceeds)/
+/** What Redis 6 puts before an error that a script has met. */
+const SCRIPT_PREAMBLE = /^ERR Error running script .*?: -(?=[A-Z]+ )/
 
 /** Gives a function that says whether ioredis may since have sent a command again, as it does on a new connection. */
 export function watchForResends(client: RedisClient): () => boolean {
@@ -39,19 +44,23 @@ export function judged(thrown: unknown, mayBeResent: boolean): Error {
   // A copy, because the original holds its command's arguments, which may be a password.
   const error = Object.assign(new Error(messageOf(thrown)), { name: String(propertyOf(thrown, 'name') ?? 'Error') })
   if (error.name !== 'ReplyError') return blame(error, 'ambiguous')
-  if (SETUP_FAULTS.test(error.message)) return misconfigured(error)
-  return blame(error, !REFUSALS.test(error.message) ? 'final' : mayBeResent ? 'ambiguous' : 'unapplied')
+  const reply = error.message.replace(SCRIPT_PREAMBLE, '')
+  if (SETUP_FAULTS.test(reply)) return misconfigured(error)
+  if (TOO_LARGE.test(reply)) return blame(error, 'final')
+  return blame(error, REFUSALS.test(reply) && !mayBeResent ? 'unapplied' : 'ambiguous')
 }
 
 export function script(source: string) {
   const hash = createHash('sha1').update(source).digest('hex')
-  return async (client: RedisClient, keys: string[], args: Argument[]): Promise<unknown> => {
+  return async (client: RedisClient, keys: string[], args: Argument[], call: Call): Promise<unknown> => {
     const rest = [keys.length, ...keys, ...args]
     const mayBeResent = watchForResends(client)
     try {
       return await send(client, 'evalsha', [hash, ...rest])
     } catch (error) {
       if (!messageOf(error).startsWith('NOSCRIPT')) throw error
+      // After a timeout, the key's next write may have been sent already, and this one would undo it.
+      call.signal.throwIfAborted()
       // What the first command met counts too: it may have run before the server restarted.
       return send(client, 'eval', [source, ...rest]).catch((again) =>
         Promise.reject(again.name === 'ReplyError' ? judged(again, mayBeResent()) : again),

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { ignore } from '../../../table/awaitable.js'
 import { RecordNotFoundError, SidetableError } from '../../../table/errors.js'
+import type { Call } from '../../functions.js'
 import { checkJsonPatch } from '../json.js'
 import { isCluster, type RedisClient } from './client.js'
 import { script, send, tagBeside, watchForResends } from './commands.js'
@@ -23,10 +24,10 @@ export function stepsOf(update: unknown): string {
 }
 
 /** Applies patches to keys of one slot, once however often the command is delivered. Gives an error or nothing each. */
-export async function applyPatches(client: RedisClient, names: string[], steps: string[]) {
+export async function applyPatches(client: RedisClient, names: string[], steps: string[], call: Call) {
   const receipt = `sidetable:receipt:${tagBeside(client, names[0] ?? '')}${randomUUID()}`
   const mayBeResent = watchForResends(client)
-  const outcomes = (await runPatches(client, [receipt, ...names], [RECEIPT_LIFE, ...steps])) as string[]
+  const outcomes = (await runPatches(client, [receipt, ...names], [RECEIPT_LIFE, ...steps], call)) as string[]
   // After a resend it stays, because the first copy may yet arrive. A cluster does not tell of resends.
   if (isCluster(client) || !mayBeResent()) send(client, 'del', [receipt]).catch(ignore)
   return outcomes.map(errorOf)

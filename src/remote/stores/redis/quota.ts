@@ -133,7 +133,10 @@ class Link {
   break(error: Error): void {
     clearTimeout(this.#deadline)
     this.#reject(error)
-    if (!this.isBroken) this.#connection.disconnect(false).catch(ignore)
+    if (this.isBroken) return
     this.isBroken = true
+    // The timer of a booked turn would keep the process alive until then.
+    this.#limiter.stop().catch(ignore)
+    this.#connection.disconnect(false).catch(ignore)
   }
 }

@@ -1,11 +1,13 @@
-import { asBuffer, type Key } from '../../../table/keys.js'
+import type { Key } from '../../../table/keys.js'
 import { checkOptions, is } from '../../../table/options.js'
 import { isSerde, type Serde } from '../../../table/serdes.js'
+import type { Call } from '../../functions.js'
 import type { ClientSource } from '../client.js'
 import { isRetriable } from '../faults.js'
 import { fromJson, toJson } from '../json.js'
 import { KEY_TEXT_RULES, type KeyTextOptions, keyTexts } from '../key-text.js'
 import { Outcomes, type RemoteStore, withoutPayload } from '../store.js'
+import { decodeWith, encodeWith } from '../value-serde.js'
 import { type RedisClient, sharedRedis } from './client.js'
 import { bySlot, script, send } from './commands.js'
 import { applyPatches, stepsOf } from './patches.js'
@@ -33,14 +35,16 @@ export function redisStore<K extends Key = string, V = unknown>(
   const { ttl = Infinity, valueSerde } = options
   const life = ttl === Infinity ? undefined : Math.ceil(ttl)
   const nameOf = keyTexts(options)
-  const encode = (value: V) => (valueSerde ? asBuffer(valueSerde.encode(value)) : toJson(value))
-  const decode = (reply: unknown) => (valueSerde ? valueSerde.decode(reply as Buffer) : fromJson<V>(reply as string))
+  const encode = (value: V) => (valueSerde ? encodeWith(valueSerde, value) : toJson(value))
+  const decode = (reply: unknown) =>
+    valueSerde ? decodeWith(valueSerde, reply as Buffer) : fromJson<V>(reply as string)
 
   /** Sends one command for each slot, all at once. `command` may give a result for each key, which `read` reads. */
   async function inBulk<X, P, R = never>(
     entries: readonly (readonly [K, X])[],
+    call: Call,
     prepare: (payload: X) => P,
-    command: (redis: RedisClient, names: string[], payloads: P[]) => Promise<unknown>,
+    command: (redis: RedisClient, names: string[], payloads: P[], call: Call) => Promise<unknown>,
     read?: (reply: unknown) => R | Error,
   ): Promise<Outcomes<K, R>> {
     const outcomes = new Outcomes<K, R>()
@@ -49,7 +53,7 @@ export function redisStore<K extends Key = string, V = unknown>(
     const run = async (group: typeof items) => {
       const [names, payloads] = [group.map(({ name }) => name), group.map(({ payload }) => payload)]
       try {
-        const replies = (await command(client.current, names, payloads)) as unknown[]
+        const replies = (await command(client.current, names, payloads, call)) as unknown[]
         if (read) outcomes.record(group, replies, read)
       } catch (error) {
         if (group.length === entries.length) throw error
@@ -62,9 +66,9 @@ export function redisStore<K extends Key = string, V = unknown>(
 
   const nothing = () => undefined
   const mget = (redis: RedisClient, names: string[]) => send(redis, 'mget', names, valueSerde ? 'bytes' : 'text')
-  const mset = (redis: RedisClient, names: string[], values: (string | Buffer)[]) =>
+  const mset = (redis: RedisClient, names: string[], values: (string | Buffer)[], call: Call) =>
     life
-      ? setWithExpiry(redis, names, [life, ...values])
+      ? setWithExpiry(redis, names, [life, ...values], call)
       : send(
           redis,
           'mset',
@@ -75,11 +79,13 @@ export function redisStore<K extends Key = string, V = unknown>(
     init: () => client.acquire(),
     close: () => client.release(),
     isRetriable,
-    getAll: (keys) => inBulk(withoutPayload(keys), nothing, mget, decode),
-    putAll: (entries) => inBulk(entries, encode, mset),
-    deleteAll: (keys) => inBulk(withoutPayload(keys), nothing, (redis, names) => send(redis, 'del', names)),
+    getAll: (keys, call) => inBulk(withoutPayload(keys), call, nothing, mget, decode),
+    putAll: (entries, call) => inBulk(entries, call, encode, mset),
+    deleteAll: (keys, call) => inBulk(withoutPayload(keys), call, nothing, (redis, names) => send(redis, 'del', names)),
     insert: (key, value) =>
       send(client.current, 'set', [nameOf(key), encode(value), 'NX', ...(life ? ['PX', life] : [])]),
-    ...(!valueSerde && { updateAll: (entries) => inBulk(entries, stepsOf, applyPatches, (error) => error as Error) }),
+    ...(!valueSerde && {
+      updateAll: (entries, call) => inBulk(entries, call, stepsOf, applyPatches, (error) => error as Error),
+    }),
   }
 }
