@@ -62,7 +62,8 @@ export async function userCode<T>(what: string, call: () => Awaitable<T>): Promi
   try {
     return await call()
   } catch (cause) {
-    throw taskError(what, cause)
+    // State that is refused is no fault of the task, and callers go by its code.
+    throw isOurs(cause) && /^STATE_(MISMATCH|TOO_NEW)$/.test(cause.code) ? cause : taskError(what, cause)
   }
 }
 
