@@ -37,8 +37,9 @@ export function exclusiveTrees(roots: readonly Node[]): Stretch | undefined {
     : undefined
 }
 
-/** A custom table reaches its parts when its own code gets round to them. */
-function beginsLate({ tables }: Node): boolean {
+/** A join may look again, and a custom table reaches its parts when its own code gets round to them. */
+function beginsLate({ spec, tables }: Node): boolean {
+  if (spec.reads && spec.waits) return true
   return tables.flatMap(layersOf).some(({ kind, parts }) => kind === 'custom' && parts.length > 0)
 }
 

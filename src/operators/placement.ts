@@ -4,7 +4,7 @@ import type { InputStream } from '../streams/stream.js'
 import { type Blueprint, layersOf } from '../table/descriptor.js'
 import { invalidOption } from '../table/options.js'
 import type { Node } from './node.js'
-import { originAt } from './pipeline/exchange.js'
+import { originVia } from './pipeline/exchange.js'
 
 /** What last decided which task a node's messages are in. */
 const placers = (node: Node) => node.upstream('partitionBy', 'broadcast')
@@ -85,6 +85,8 @@ export function originsOf(node: Node, partition: number, tasks: number, streamOf
   return sources.flatMap((source) => {
     const { input, junction, id = '' } = source.spec
     if (junction === 'window' || input) return reaches(source, partition) ? [input?.stream.name ?? id] : []
-    return [...Array(tasks).keys()].filter((task) => reaches(source, task)).map((task) => originAt(source, task))
+    return [...Array(tasks).keys()].flatMap((task) =>
+      originsOf(source, task, tasks, streamOf).map((origin) => originVia(origin, source, task)),
+    )
   })
 }

@@ -36,6 +36,7 @@ export interface SinkContext extends TaskContext {
 
 /** Gives a window's key. A message for which it gives none is dropped. */
 type Keyed<V, K, WK> = { key?: Callback<V, K, WK | null | undefined> }
+type PartsOf<S> = S extends MessageStream<infer V, infer K> ? [V, K] : never
 type Windowed<WK, A> = MessageStream<Pane<WK, A>, WK>
 
 export interface StreamGraph {
@@ -60,7 +61,9 @@ export interface MessageStream<V, K = unknown> {
     options?: OperatorOptions,
   ): MessageStream<R, K>
 
-  merge<W = V, J = K>(...others: MessageStream<W, J>[]): MessageStream<V | W, K | J>
+  merge<S extends MessageStream<unknown>[]>(
+    ...others: S
+  ): MessageStream<V | PartsOf<S[number]>[0], K | PartsOf<S[number]>[1]>
   /** Gives each message a new key, and moves it to the task of that key. */
   partitionBy<NK extends Key>(keyOf: Callback<V, K, NK>, options: { id: string }): MessageStream<V, NK>
   /** Passes each message on in every task. */
@@ -73,10 +76,10 @@ export interface MessageStream<V, K = unknown> {
   /** Collects the messages of each window, in order of time. */
   window<WK extends Key | undefined = undefined>(options: WindowOptions<V, K> & Keyed<V, K, WK>): Windowed<WK, V[]>
   /** Joins every two messages, one of each stream, that have the same key and are within `ttl` of each other. */
-  joinStream<W, R>(
-    other: MessageStream<W, K>,
+  joinStream<W, J, R>(
+    other: MessageStream<W, J> & ([K & J] extends [never] ? never : unknown),
     joiner: (value: V, other: W, key: K, context: TaskContext) => R,
-    options: StreamJoinOptions<V, NoInfer<W>, K>,
+    options: StreamJoinOptions<V, NoInfer<W>, K, NoInfer<J>>,
   ): MessageStream<NonNullable<R>, K>
 
   /** Drops a message whose key is null or has no record, and a null result. */

@@ -4,12 +4,14 @@ import { type Callback, synchronous } from '../transforms.js'
 import type { Junction, JunctionSetting } from './junction.js'
 import { type Arrival, Leg } from './voyage.js'
 
-export const originAt = ({ spec }: Node, sender: number) => `${spec.id}/${sender}`
+/** Order is fixed only along one way from an input, so each way through the tasks is an origin of its own. */
+export const originVia = (origin: string, { spec }: Node, sender: number) => `${origin}>${spec.id}/${sender}`
 
 export function partitionBy(keyOf: Callback, setting: JunctionSetting): Junction {
   const { context, partitionOf } = setting
   const deliver = courier(setting)
   return {
+    ...herald(setting),
     receive({ value, key, leg }) {
       const newKey = synchronous('partitionBy', keyOf(value, key, context))
       keyId(newKey)
@@ -21,6 +23,7 @@ export function partitionBy(keyOf: Callback, setting: JunctionSetting): Junction
 export function broadcast(setting: JunctionSetting): Junction {
   const deliver = courier(setting)
   return {
+    ...herald(setting),
     receive(arrival) {
       for (const partition of setting.pipelines.keys()) deliver(arrival, partition)
     },
@@ -32,12 +35,12 @@ export function broadcast(setting: JunctionSetting): Junction {
  * commits, back-pressure and the end of the input reach across with nothing stored in between.
  */
 function courier({ node, next, pipelines, context, internals }: JunctionSetting) {
-  const origin = originAt(node, context.partition)
   return ({ value, key, leg }: Arrival, partition: number): void => {
     if (internals.job.tasks === 1) {
       next.push(value, key, leg)
       return
     }
+    const origin = originVia(leg.origin, node, context.partition)
     try {
       const sequel = pipelines[partition]?.send((voyage) => {
         voyage.arrive(node, { value, key, leg: new Leg(voyage, origin) })
@@ -46,5 +49,20 @@ function courier({ node, next, pipelines, context, internals }: JunctionSetting)
     } catch (error) {
       leg.adopt(error)
     }
+  }
+}
+
+/** Tells every task of the origins that have ended. As an errand, it comes after the last of their messages. */
+function herald({ node, origins, pipelines, context, internals }: JunctionSetting): Omit<Junction, 'receive'> {
+  if (internals.job.tasks === 1) return {}
+  const untold = new Set(origins)
+  return {
+    isDue: (_, ended) => ended.some((origin) => untold.has(origin)),
+    runErrand(_, { ended }) {
+      for (const origin of ended) {
+        if (!untold.delete(origin)) continue
+        for (const { endedOrigins } of pipelines) endedOrigins.add(originVia(origin, node, context.partition))
+      }
+    },
   }
 }

@@ -10,7 +10,7 @@ export interface Junction {
   /** `side` is the index of the inlet. What it throws fails the arrival's leg. */
   receive(arrival: Arrival, side: number): void
   /** Whether an errand would find something to do. */
-  isDue?(reason: Errand['reason'], endedInputs: readonly string[]): boolean
+  isDue?(reason: Errand['reason'], ended: readonly string[]): boolean
   /** Does a bounded amount of that. */
   runErrand?(voyage: Voyage, errand: Errand): void
 }

@@ -17,6 +17,8 @@ export interface Stretch {
  * before has come to rest. So a junction sees the same messages in the same order, however many are in flight.
  */
 export class Pipeline {
+  /** The origins in other tasks that will send it nothing more. */
+  readonly endedOrigins = new Set<string>()
   /** Each has the voyages whose next phase is that of its index. The last has those whose next step is the end. */
   readonly #queues: Queue<Voyage>[]
   #sequence = 0

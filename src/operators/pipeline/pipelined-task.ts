@@ -81,16 +81,17 @@ export class PipelinedTask implements Task {
 
   #tick(): Promise<void> | undefined {
     if (this.#fleet.ending !== undefined) return undefined
-    const ended = [...this.entrances.keys()].filter((name) => this.internals.hasEnded(name))
+    const inputs = [...this.entrances.keys()].filter((name) => this.internals.hasEnded(name))
+    const ended = [...inputs, ...this.#pipeline.endedOrigins]
     const due = this.stations.filter(({ junction }) => junction.isDue?.('time', ended))
     if (due.length === 0) return undefined
     return settleAll(due.map((station) => this.#runErrand(station, 'time', ended)))
   }
 
-  async #runErrand({ node }: Station, reason: Errand['reason'], endedInputs: readonly string[]): Promise<void> {
+  async #runErrand({ node }: Station, reason: Errand['reason'], ended: readonly string[]): Promise<void> {
     try {
       await this.#pipeline.send((voyage) => {
-        voyage.errand = { junction: node, reason, endedInputs }
+        voyage.errand = { junction: node, reason, ended }
       })
     } catch (error) {
       if (this.internals.isFatal(error)) throw error

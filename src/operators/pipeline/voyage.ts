@@ -45,7 +45,8 @@ export class Leg extends Trip {
 export interface Errand {
   readonly junction: Node
   readonly reason: 'time' | 'end'
-  readonly endedInputs: readonly string[]
+  /** The origins whose last message is ahead of the errand. */
+  readonly ended: readonly string[]
 }
 
 /** All that one message or errand causes in one task. It goes through the graph's trees one after the other. */

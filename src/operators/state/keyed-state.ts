@@ -1,5 +1,5 @@
 import type { LocalBackend } from '../../local/backend.js'
-import { Tree } from '../../local/sorted.js'
+import { emptySorted, Tree } from '../../local/sorted.js'
 import { SidetableError, tableError } from '../../table/errors.js'
 import { decodeKey, encodeKey, keyId } from '../../table/keys.js'
 import { putOf } from '../../table/writes.js'
@@ -10,7 +10,7 @@ const VERSION = 1
 const [SLOT, ITEM] = ['slot', 'item']
 const [FORMAT, LISTS] = ['format', 'lists']
 
-/** What a record is kept under: a key, and for a tumbling window its start. */
+/** What a record is kept under: a key, and for a window its start. */
 export type Slot = readonly unknown[]
 
 /** Messages that are stored one to a row, so that adding one does not rewrite the others. */
@@ -28,12 +28,14 @@ interface Timer {
   readonly id: string
 }
 
+const slotOf = (id: string): Slot => (decodeKey(id) as unknown[]).slice(1)
 const byDue = (a: Timer, b: Timer) => a.due - b.due || Number(a.id > b.id) - Number(a.id < b.id)
 
 /** An operator's records in its table, and in memory the time at which each next needs attention. */
 export class KeyedState<R> {
   readonly #timers = new Tree<Timer, undefined>(undefined, byDue)
   readonly #timerOf = new Map<string, Timer>()
+  readonly #ids = emptySorted<undefined>()
   #lists = 0
 
   constructor(
@@ -74,13 +76,19 @@ export class KeyedState<R> {
     this.#schedule(encodeKey(key), record)
   }
 
+  /** The nearest slot before this one, in the order of keys. */
+  before(slot: Slot): Slot | undefined {
+    const id = this.#ids.nextLowerKey(encodeKey([SLOT, ...slot]))
+    return id === undefined ? undefined : slotOf(id)
+  }
+
   get nextDue(): number {
     return this.#timers.minKey()?.due ?? Infinity
   }
 
   /** The slot whose time is `nextDue`. */
   get nextSlot(): Slot {
-    return (decodeKey(this.#timers.minKey()?.id ?? '') as unknown[]).slice(1)
+    return slotOf(this.#timers.minKey()?.id ?? '')
   }
 
   newList(): ItemList {
@@ -99,6 +107,17 @@ export class KeyedState<R> {
 
   *items({ id, first, next }: ItemList): Generator<Item> {
     for (let index = first; index < next; index++) yield this.read([ITEM, id, index]) as Item
+  }
+
+  /** Bisects a list that is nearly in order. What it gives begins just after an item from before `time`, if any. */
+  skip({ id, first, next }: ItemList, time: number): ItemList {
+    let [low, high] = [first, next]
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2)
+      if ((this.read([ITEM, id, middle]) as Item)[0] < time) low = middle + 1
+      else high = middle
+    }
+    return { id, first: low, next }
   }
 
   shift(list: ItemList): void {
@@ -130,8 +149,11 @@ export class KeyedState<R> {
     const [old, due] = [this.#timerOf.get(id), record === undefined ? undefined : this.dueOf(record)]
     if (old?.due === due) return
     if (old) this.#timers.delete(old)
-    if (due === undefined) this.#timerOf.delete(id)
-    else {
+    else this.#ids.set(id, undefined)
+    if (due === undefined) {
+      this.#timerOf.delete(id)
+      this.#ids.delete(id)
+    } else {
       const timer = { due, id }
       this.#timers.set(timer, undefined)
       this.#timerOf.set(id, timer)

@@ -60,11 +60,11 @@ export interface Pane<K, V> {
   readonly timing: 'early' | 'onTime' | 'late'
 }
 
-export interface StreamJoinOptions<L, R, K> extends StateOptions<L | R> {
+export interface StreamJoinOptions<L, R, K, J = K> extends StateOptions<L | R> {
   /** How far apart two messages may be and still be joined. */
   ttl: number
   /** For this stream and for the other. Without it, time is the clock's. */
-  timestamp?: readonly [Timestamp<L, K>, Timestamp<R, K>]
+  timestamp?: readonly [Timestamp<L, K>, Timestamp<R, J>]
 }
 
 export type AnyWindowOptions = WindowOptions<unknown, unknown> &

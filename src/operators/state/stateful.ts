@@ -59,14 +59,14 @@ export abstract class Stateful<R> implements Junction {
     this.#timeline?.load()
   }
 
-  isDue(reason: Errand['reason'], endedInputs: readonly string[]): boolean {
-    if (reason === 'time') return this.state.nextDue <= (this.#timeline?.reckon(endedInputs) ?? this.now)
+  isDue(reason: Errand['reason'], ended: readonly string[]): boolean {
+    if (reason === 'time') return this.state.nextDue <= (this.#timeline?.reckon(ended) ?? this.now)
     if (this.#resumes) return this.endsWithInput && this.state.size > 0
     return this.state.size > 0 || this.#timeline?.isBlank === false
   }
 
-  runErrand(voyage: Voyage, { reason, endedInputs }: Errand): void {
-    if (reason === 'time') this.#timeline?.advance(endedInputs)
+  runErrand(voyage: Voyage, { reason, ended }: Errand): void {
+    if (reason === 'time') this.#timeline?.advance(ended)
     else if (!this.#resumes) this.#timeline?.forget()
     this.catchUp(voyage, reason === 'end' ? Number.MAX_VALUE : this.now, ERRAND_SIZE)
   }

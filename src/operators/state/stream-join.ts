@@ -10,8 +10,17 @@ import { Stateful } from './stateful.js'
 
 export type Pairer = (left: unknown, right: unknown, key: unknown, context: TaskContext) => unknown
 
-/** The messages of one key that wait on one side, and the time of the first. */
-type Side = { readonly list: ItemList; readonly oldest: number } | null
+/** The messages of one key that wait on one side, in the order in which they came. */
+interface Waiting {
+  readonly list: ItemList
+  /** The time of the first, and the greatest time. */
+  readonly oldest: number
+  latest: number
+  /** The furthest that one has been behind an earlier one. */
+  disorder: number
+}
+
+type Side = Waiting | null
 
 /** Pairs each message with every one of the other stream that has its key and is within the ttl. */
 export class StreamJoin extends Stateful<Side[]> {
@@ -39,11 +48,12 @@ export class StreamJoin extends Stateful<Side[]> {
       return
     }
     const sides = this.state.get([key]) ?? [null, null]
-    const [own, other] = [sides[side] ?? { list: this.state.newList(), oldest: time }, sides[1 - side]]
+    const own = sides[side] ?? { list: this.state.newList(), oldest: time, latest: time, disorder: 0 }
+    own.latest = Math.max(own.latest, time)
+    own.disorder = Math.max(own.disorder, own.latest - time)
     this.state.append(own.list, [time, value])
     this.state.set([key], sides.with(side, own))
-    for (const [partnerTime, partner] of other ? this.state.items(other.list) : []) {
-      if (Math.abs(time - partnerTime) > this.options.ttl) continue
+    for (const partner of this.#partners(sides[1 - side], time)) {
       try {
         const pair = side === 0 ? this.joiner(value, partner, key, context) : this.joiner(partner, value, key, context)
         if (synchronous('joinStream', pair) !== undefined && pair !== null) next.push(pair, key, leg)
@@ -62,9 +72,21 @@ export class StreamJoin extends Stateful<Side[]> {
       if (!side || this.#expiryOf(side.oldest) > due) return side
       this.state.shift(side.list)
       const item = this.state.peek(side.list)
-      return item ? { list: side.list, oldest: item[0] } : null
+      return item ? { ...side, oldest: item[0] } : null
     })
     this.state.set(slot, left.some((side) => side) ? left : undefined)
+  }
+
+  /** While an input holds time back, a list grows far beyond the ttl, so only the part near `time` is read. */
+  *#partners(other: Side | undefined, time: number): Generator<unknown> {
+    if (!other) return
+    const { ttl } = this.options
+    const reach = ttl + other.disorder
+    const list = other.oldest < time - reach ? this.state.skip(other.list, time - reach) : other.list
+    for (const [partnerTime, partner] of this.state.items(list)) {
+      if (partnerTime > time + reach) return
+      if (Math.abs(time - partnerTime) <= ttl) yield partner
+    }
   }
 
   #expiryOf(time: number): number {

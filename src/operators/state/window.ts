@@ -8,7 +8,7 @@ import type { ItemList, Slot } from './keyed-state.js'
 import type { AnyWindowOptions, Pane, Trigger } from './options.js'
 import { Stateful } from './stateful.js'
 
-/** One open window. A tumbling slot has one, and a key's sessions share a slot, because they may grow together. */
+/** One open window. Its slot is its key and its start. */
 interface Span {
   readonly start: number
   readonly end: number
@@ -22,7 +22,7 @@ interface Span {
   lists: ItemList[]
 }
 
-export class Window extends Stateful<Span[]> {
+export class Window extends Stateful<Span> {
   protected readonly endsWithInput = true
   /** Sessions by event time fold at the end, because a message can join two whose folds could not be combined. */
   readonly #foldsAsItGoes: boolean
@@ -48,38 +48,31 @@ export class Window extends Stateful<Span[]> {
     const { time, judge, now } = this.observe(arrival, timestamp)
     const start = tumbling ? Math.floor(time / tumbling) * tumbling : time
     const end = start + (tumbling ?? session)
-    const slot = tumbling ? [keys, start] : [keys]
-    const spans = this.state.get(slot) ?? []
+    const touched = tumbling ? [this.state.get([keys, start]) ?? []].flat() : this.#sessionsIn(keys, start, end)
     // A session's message from before this could belong to one that has closed.
     const cutoff = judge - this.lateness
-    const isInTime = tumbling
-      ? end > cutoff
-      : time >= cutoff || spans.some((open) => open.start <= time && open.end > cutoff)
+    const isInTime = tumbling ? end > cutoff : time >= cutoff || this.#isWithin(touched, time, cutoff)
     if (!isInTime) {
       this.turnAway(arrival)
       return
     }
 
-    const touched = spans.filter((open) => open.start < end && start < open.end)
     const span = united(touched, start, end, Math.max(time, now))
     span.isPast = late !== undefined && span.end <= now
     this.#add(span, time, arrival)
-    const all = [...spans.filter((open) => !touched.includes(open)), span]
-    this.state.set(slot, all)
+    const slot = [keys, span.start]
+    this.state.set(slot, span)
+    for (const old of touched) if (old.start !== span.start) this.state.set([keys, old.start], undefined)
     if (span.news < (this.#triggerOf(span)?.count ?? Infinity)) return
     this.#emit(slot, span, span.isPast ? 'late' : 'early', arrival.leg.voyage)
-    this.state.set(slot, all)
+    this.state.set(slot, span)
   }
 
-  protected dueOf(spans: Span[]): number {
-    return spans.reduce(
-      (soonest, span) => Math.min(soonest, this.#boundaryOf(span), this.#triggerTimeOf(span)),
-      Infinity,
-    )
+  protected dueOf(span: Span): number {
+    return Math.min(this.#boundaryOf(span), this.#triggerTimeOf(span))
   }
 
-  protected attend(slot: Slot, spans: Span[], due: number, voyage: Voyage): void {
-    const span = spans.find((open) => this.dueOf([open]) === due) as Span
+  protected attend(slot: Slot, span: Span, due: number, voyage: Voyage): void {
     const isBoundary = this.#boundaryOf(span) === due
     const closes = isBoundary && (span.isPast || !this.options.late)
     const timing = span.isPast ? 'late' : isBoundary ? 'onTime' : 'early'
@@ -87,8 +80,7 @@ export class Window extends Stateful<Span[]> {
     if (span.news > 0 || repeatsWhole) this.#emit(slot, span, timing, voyage)
     span.isPast ||= isBoundary
     if (closes) this.#discard(span)
-    const left = closes ? spans.filter((open) => open !== span) : spans
-    this.state.set(slot, left.length > 0 ? left : undefined)
+    this.state.set(slot, closes ? undefined : span)
   }
 
   /** The window's key in an array, which is empty without one. Undefined drops the message. */
@@ -100,6 +92,23 @@ export class Window extends Stateful<Span[]> {
     if (this.setting.isPartitioned)
       checkOwnKey(id, own, key, `put a partitionBy on it before the window "${this.options.id}"`)
     return [own]
+  }
+
+  /** The key's sessions that overlap this time. They never overlap each other, so they are neighbours. */
+  #sessionsIn(keys: unknown[], start: number, end: number): Span[] {
+    const found: Span[] = []
+    const id = keyId(keys)
+    for (let slot = this.state.before([keys, end]); slot && keyId(slot[0]) === id; slot = this.state.before(slot)) {
+      const span = this.state.get(slot) as Span
+      if (span.end > start) found.unshift(span)
+      if (span.start <= start) break
+    }
+    return found
+  }
+
+  /** With several origins, which sessions are open would depend on how they happen to be interleaved. */
+  #isWithin(spans: readonly Span[], time: number, cutoff: number): boolean {
+    return this.setting.origins.length === 1 && spans.some((open) => open.start <= time && open.end > cutoff)
   }
 
   #triggerOf({ isPast }: Span): Trigger | undefined {
@@ -136,7 +145,7 @@ export class Window extends Stateful<Span[]> {
     const [key] = slot[0] as unknown[]
     const items = span.lists.flatMap((list) => [...this.state.items(list)]).sort(([a], [b]) => a - b)
     // Read back, so that whoever gets the pane cannot change what is stored next.
-    const folded = span.folded && this.state.get(slot)?.find(({ start }) => start === span.start)?.folded
+    const folded = span.folded && this.state.get(slot)?.folded
     const pane = {
       key,
       start: span.start,
