@@ -3,10 +3,12 @@ import { writeSync } from 'node:fs'
 import { ClassicLevel } from 'classic-level'
 import * as sidetable from '../../dist/index.js'
 import { defineJob } from './jobs.js'
+import { defineOperatorJob, OUTPUTS } from './operator-jobs.js'
 
 const NOBODY = 65_534
 const { kill, unprivileged, ...settings } = JSON.parse(process.argv[2])
 const seen = { 'side input': 0, message: 0 }
+const define = settings.kind in OUTPUTS ? defineOperatorJob : defineJob
 let started = false
 
 const report = (outcome) => writeSync(1, JSON.stringify({ ...outcome, started, seen }))
@@ -58,7 +60,7 @@ function afterStart() {
 }
 
 try {
-  report({ summary: await defineJob(sidetable, settings, reach).run({ listener: { afterStart } }) })
+  report({ summary: await define(sidetable, settings, reach).run({ listener: { afterStart } }) })
 } catch ({ code, message }) {
   report({ error: { code, message } })
 }
