@@ -60,6 +60,7 @@ describe('keys in a URL', () => {
     const { table } = await setUp(() => FOUND)
     await table.get(1)
     await expect(table.get('1')).rejects.toThrow('"1" is a string, but an earlier key was a number')
+    expect(await table.get('one')).toEqual({ n: 1 })
   })
 
   it.each(['http://{key}.localhost/', 'http://127.0.0.1{key}', 'file:///{key}', 'http://127.0.0.1/', '/{key}'])(
@@ -154,7 +155,7 @@ describe('a bulk endpoint', () => {
     expect(Object.fromEntries(found)).toEqual({ 'Paris, TX': { n: 1 }, Oslo: { n: 2 } })
   })
 
-  it.each([404, 410, 308])('does not blame the keys if it answers with %i', async (status) => {
+  it.each([404, 410, 414, 308])('does not blame the keys if it answers with %i', async (status) => {
     const { table } = await setUp(() => [status], { bulk: { url: '/many' } })
     expect((await failure(table.getAll(['a', 'b']))).cause.code).toBe('STORE_MISCONFIGURED')
   })

@@ -28,10 +28,13 @@ export function keyTexts<K>({ prefix = '', key: own }: KeyTextOptions<K>): (key:
   }
 }
 
+const SPELLS_ANOTHER_KIND = /^(-?(\d[\d.e+-]*|Infinity)|true|false)$|^[[{]/
+
 /** To the table, 1 and '1' are two keys, each with its own order and cache entry. They must not be one record. */
 export function oneKindOfKey(): (key: unknown) => void {
   let first: unknown
   return (key) => {
+    if (typeof key === 'string' && !SPELLS_ANOTHER_KIND.test(key)) return
     first ??= key
     if (typeof key === typeof first) return
     const problem = `${showKey(key)} is ${kindOf(key)}, but an earlier key was ${kindOf(first)}`

@@ -80,7 +80,7 @@ function statusError(what: string, { status, headers }: Response, isBulk: boolea
   const message = `${what} was answered with ${status}${isRedirect ? ', and redirects are not followed' : ''}`
   const error = Object.assign(new Error(message), { status, retryAfter })
   if ([401, 405, 407, 501].includes(status)) return misconfigured(error)
-  if (isBulk && (isRedirect || status === 404 || status === 410)) return misconfigured(error)
+  if (isBulk && (isRedirect || [404, 410, 414, 431].includes(status))) return misconfigured(error)
   // A bare 503 may come from a proxy that lost the server's answer.
   if (status === 429 || retryAfter !== undefined) return blame(error, 'unapplied')
   return blame(error, status >= 500 || status === 408 ? 'ambiguous' : 'final')
