@@ -23,7 +23,7 @@ export function cachingTable(options: CachingTableOptions<unknown, unknown>): Ta
   return new CachingBlueprint(cacheSettings(options))
 }
 
-class CachingBlueprint extends SelfOpening {
+export class CachingBlueprint extends SelfOpening {
   readonly name: string
   readonly kind = 'caching'
   readonly writable: boolean
@@ -42,6 +42,11 @@ class CachingBlueprint extends SelfOpening {
 
   override supports(operation: 'get' | 'put' | 'update'): boolean {
     return this.#settings.source.supports(operation)
+  }
+
+  /** For the test kit. */
+  withoutBus(): CachingBlueprint {
+    return new CachingBlueprint({ ...this.#settings, bus: undefined })
   }
 
   async open(context: OpenContext): Promise<CachingBackend> {

@@ -94,6 +94,12 @@ export class LocalBlueprint extends Blueprint {
     this.#options = options
   }
 
+  /** For the test kit: the same table, filled from other side inputs. */
+  fedBy(feeds: readonly Feed[]): LocalBlueprint {
+    const sideInputs = feeds.map(({ stream, processor }) => (processor ? { stream, processor } : stream))
+    return new LocalBlueprint(this.kind, { ...this.#options, sideInputs })
+  }
+
   /** `place` is asked for only by a table that needs LevelDB. */
   async open(context: OpenContext, place: () => Promise<LevelPlace>): Promise<LocalBackend> {
     const { name, keySerde, valueSerde, ttl = Infinity, cacheSize = 10_000, merge = applyPatch } = this.#options

@@ -7,8 +7,9 @@ import type { Patch } from '../table/patch.js'
 import { type Owner, Table } from '../table/table.js'
 import type { ReadableTable, ReadWriteTable } from '../table/types.js'
 import { RemoteBackend } from './backend.js'
-import type { TableWriteFunction } from './functions.js'
+import type { AnyReadFunction, AnyWriteFunction, TableWriteFunction } from './functions.js'
 import { type RemoteSettings, type RemoteTableOptions, remoteSettings } from './options.js'
+import { rateLimitOf } from './rate-limit.js'
 import { Store } from './store.js'
 
 interface OwnOptions {
@@ -36,7 +37,7 @@ export function remoteTable(options: RemoteTableOptions<unknown, unknown, unknow
   return new RemoteBlueprint(remoteSettings(options))
 }
 
-class RemoteBlueprint extends SelfOpening {
+export class RemoteBlueprint extends SelfOpening {
   readonly name: string
   readonly kind = 'remote'
   readonly writable: boolean
@@ -57,6 +58,13 @@ class RemoteBlueprint extends SelfOpening {
     const forms =
       operation === 'put' ? (['put', 'putAll', 'delete', 'deleteAll'] as const) : (['update', 'updateAll'] as const)
     return forms.some((form) => write?.[form] !== undefined)
+  }
+
+  /** For the test kit: the same table over other functions. It has no rate limit, which may be kept on a server. */
+  over(replace: (real: object) => AnyReadFunction & AnyWriteFunction): RemoteBlueprint {
+    const { name, read, write } = this.#settings
+    const functions = { read: read && replace(read), write: write && replace(write) }
+    return new RemoteBlueprint({ ...this.#settings, ...functions, rateLimit: rateLimitOf(name, undefined) })
   }
 
   async open(context: OpenContext): Promise<RemoteBackend> {

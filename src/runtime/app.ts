@@ -15,6 +15,7 @@ import {
   required,
   rule,
 } from '../table/options.js'
+import type { Rig } from './rig.js'
 import { checkNames, checkPartitioning, localLayers } from './tables/scope.js'
 import type { Task, TaskContext } from './task.js'
 
@@ -84,6 +85,7 @@ export class Application implements App {
     readonly keepsOrder: boolean,
     /** The tables in which every task looks up its messages' keys, and takes a miss to mean that there is no record. */
     readonly joined: readonly Blueprint[] = [],
+    readonly rig?: Rig,
   ) {
     this.inputs = options.inputs.map((input) => ('read' in input ? { stream: input, priority: 0 } : input))
     this.outputs = [...new Set(options.outputs)] as OutputStream[]
@@ -97,11 +99,13 @@ export class Application implements App {
     )
     this.checkOutputs(this.outputs)
     checkNames(owner, this.tables)
-    checkPartitioning(owner, this.tables, this.tasks)
+    checkPartitioning(owner, this.tables, this.tasks, rig)
   }
 
   checkOutputs(outputs: readonly OutputStream[]): void {
     this.#checkDistinct('outputs', outputs)
+    // The original has passed, and a test's stand-ins are resumable where it may not be.
+    if (this.rig) return
     const sideInputs = localLayers(this.tables).flatMap(({ feeds }) => feeds)
     for (const { stream } of [...this.inputs, ...sideInputs]) {
       if (!stream.resumable || !outputs.some(({ name }) => resolve(name) === resolve(stream.name))) continue

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { messageOf, propertyOf, SidetableError } from '../table/errors.js'
 import { checkOptions, checkValue, is, ownerOf, rule } from '../table/options.js'
 import { iteratorOf, ReadAhead, type Source } from './read-ahead.js'
-import { type FieldKey, type KeyField, type KeyOption, keyReader, keyRule } from './record-key.js'
+import { type FieldKey, type KeyField, type KeyOption, keyedBy, keyReader, keyRule } from './record-key.js'
 import type { InputStream, ReadRequest, StreamBatch, StreamRecord } from './stream.js'
 
 export interface IterableStreamOptions<V = unknown> {
@@ -83,5 +83,5 @@ export function iterableStream(name: string, source: Source<unknown>, options: o
     }
   }
 
-  return { name, read }
+  return keyedBy(key, { name, read })
 }

@@ -1,7 +1,7 @@
 import { SidetableError } from '../table/errors.js'
 import { checkOptions, checkValue, is, ownerOf, rule } from '../table/options.js'
 import { Partitioner } from './partitioner.js'
-import { type FieldKey, type KeyField, type KeyOption, keyReader, keyRule } from './record-key.js'
+import { type FieldKey, type KeyField, type KeyOption, keyedBy, keyReader, keyRule } from './record-key.js'
 import type { InputStream, MessageHeaders, OutputStream, ReadRequest, StreamBatch, StreamRecord } from './stream.js'
 
 const BATCH_SIZE = 1000
@@ -90,7 +90,7 @@ export function memoryStream(name: string, given: readonly unknown[] = [], optio
     }
   }
 
-  return {
+  return keyedBy<MemoryStream>(key, {
     name,
     partitions,
     partitionOf: (key) => new Partitioner(partitions).next(key),
@@ -104,5 +104,5 @@ export function memoryStream(name: string, given: readonly unknown[] = [], optio
         messages.push(message)
       },
     }),
-  }
+  })
 }

@@ -24,3 +24,15 @@ export function keyReader(key: KeyOption<unknown> | undefined): KeyReader {
   if (typeof key === 'string') return (value) => (value as Record<string, unknown> | null | undefined)?.[key]
   return (value) => (value === null || value === undefined ? undefined : key(value))
 }
+
+const readers = new WeakMap<object, KeyReader>()
+
+/** Notes a stream's key option, so that the test kit's stand-in for it can give the same keys. */
+export function keyedBy<S extends object>(key: KeyOption<unknown> | undefined, stream: S): S {
+  readers.set(stream, keyReader(key))
+  return stream
+}
+
+export function keyReaderOf(stream: object): KeyReader {
+  return readers.get(stream) ?? keyReader(undefined)
+}

@@ -60,7 +60,7 @@ export function customTable(options: CustomTableOptions<unknown, unknown, unknow
   return new CustomBlueprint({ ...options })
 }
 
-class CustomBlueprint extends SelfOpening {
+export class CustomBlueprint extends SelfOpening {
   readonly name: string
   readonly kind = 'custom'
   // Known only once it is open; a backend without put or delete refuses them then.
@@ -73,6 +73,11 @@ class CustomBlueprint extends SelfOpening {
     this.name = options.name
     this.parts = (options.tables ?? []).map(blueprintOf)
     this.#options = options
+  }
+
+  /** For the test kit: the same table over another backend. */
+  over(backend: TableBackend<unknown, unknown>): CustomBlueprint {
+    return new CustomBlueprint({ ...this.#options, open: () => backend })
   }
 
   async open(context: OpenContext): Promise<Backend> {

@@ -34,6 +34,7 @@ export class JobTables {
     this.#pool = new TablePool(environment, {
       tasks: app.tasks,
       joined: app.joined,
+      rig: app.rig,
       backPressure: (relief) => control.pauseUntil(relief),
       bufferFor: (table, writer) => state.bufferFor(table, writer),
       sideInputFailed: (error) => control.fail(error),

@@ -49,7 +49,7 @@ export class Job {
     try {
       if (await this.#open()) {
         await onStart()
-        await runLoop(this.#tasks, control, this.settings, (dueSince) => this.#commit(dueSince))
+        await runLoop(this.#tasks, control, this.settings, (dueSince) => this.#commit(dueSince), this.app.rig)
       }
     } catch (error) {
       control.fail(error)
@@ -76,7 +76,7 @@ export class Job {
     await this.#awaitInputs()
     if (!control.stopping) await this.#tables.open()
     if (control.stopping) return false
-    await this.#outputs.open(settings.outputs, this.#state.outputs)
+    await this.#outputs.open(settings.outputs, this.#state.outputs, app.rig)
     const internals = this.#internals()
     for (const runner of this.#tasks) await this.#createTask(runner, internals)
     return true
@@ -90,7 +90,7 @@ export class Job {
       meter: this.#meter,
       collector: this.#outputs.collector,
       coordinator: control.coordinator,
-      now: () => Date.now(),
+      now: () => app.rig?.now() ?? Date.now(),
       isExhausted: () => this.#tasks.every(({ isExhausted }) => isExhausted),
       relief: () => control.relief(),
     }
@@ -175,6 +175,7 @@ export class Job {
     await runAll(this.#tasks.map((runner) => () => runner.close()))
     const changed = this.#state.hasWrites || this.#outputs.sent > sent
     if (changed && !this.control.isVoid) await this.#commit(performance.now())
+    if (!this.control.isVoid) await this.app.rig?.closing()
   }
 
   /** Waits for one step of closing. A failed job does not wait for ever, so that the later steps still happen. */

@@ -4,6 +4,7 @@ import { SidetableError } from '../../table/errors.js'
 import type { Count } from '../../table/metrics.js'
 import { invalidOption } from '../../table/options.js'
 import { streamError } from '../batch-reader.js'
+import type { Rig } from '../rig.js'
 import type { Collector } from '../task.js'
 import type { Control } from './control.js'
 import { Casualties, type DeadLetter, deadLetterOf, messageAt } from './failures.js'
@@ -39,12 +40,12 @@ export class Outputs {
     private readonly meter: JobMeter,
   ) {}
 
-  async open(streams: readonly OutputStream[], checkpoints: ReadonlyMap<string, string>): Promise<void> {
+  async open(streams: readonly OutputStream[], checkpoints: ReadonlyMap<string, string>, rig?: Rig): Promise<void> {
     for (const stream of streams) {
       const { name } = stream
       const failed = (cause: unknown) => streamError(name, 'write', cause)
       try {
-        const writer = await stream.write({ checkpoint: checkpoints.get(name) })
+        const writer = await (rig?.outputFor(stream) ?? stream).write({ checkpoint: checkpoints.get(name) })
         this.#outputs.set(stream, { name, writer, failed, sent: this.meter.sent(name) })
       } catch (cause) {
         throw withRemedy(failed(cause))

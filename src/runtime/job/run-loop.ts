@@ -1,4 +1,5 @@
 import { TimeSlice } from '../../table/clock.js'
+import type { Rig } from '../rig.js'
 import type { RunSettings } from '../run-options.js'
 import type { Control } from './control.js'
 import { taskError } from './failures.js'
@@ -15,22 +16,31 @@ export async function runLoop(
   control: Control,
   { commitInterval, windowInterval }: RunSettings,
   commit: (dueSince: number) => Promise<void>,
+  rig?: Rig,
 ): Promise<void> {
   const slice = new TimeSlice()
   // Set again after each commit, so that a slow commit cannot shut the messages out.
   const commitTimer = after(commitInterval, () => control.requestCommit())
-  const windowTimer = every(windowInterval, () => {
+  const windowTimer = every(rig ? Infinity : windowInterval, window)
+  const tickTimer = every(!rig && tasks.some(({ tick }) => tick) ? TICK : Infinity, tick)
+  let committing = false
+  const isOver = () => tasks.every(({ finished }) => finished)
+  const isAtRest = () => !committing && tasks.every((runner) => runner.isAtRest) && control.isOpen && !isOver()
+  rig?.drive({ control, tick, window, isAtRest })
+
+  function window(): void {
     for (const runner of tasks) runner.windowDue = runner.task?.window !== undefined
     control.wake()
-  })
-  let committing = false
-  const tickTimer = every(tasks.some(({ tick }) => tick) ? TICK : Infinity, () => {
-    if (committing || !control.isOpen) return
-    for (const { tick, partition } of tasks) {
-      const work = tick?.()
-      if (work) control.pauseUntil(work, (cause) => taskError(`A window of task ${partition}`, cause))
+  }
+
+  function tick(): boolean {
+    if (committing || !control.isOpen) return false
+    for (const runner of tasks) {
+      const work = runner.tick?.()
+      if (work) control.pauseUntil(work, (cause) => taskError(`A window of task ${runner.partition}`, cause))
     }
-  })
+    return control.isUnderPressure
+  }
 
   async function barrier(): Promise<void> {
     const dueSince = performance.now()
@@ -47,7 +57,7 @@ export async function runLoop(
 
   try {
     // Each round begins with another task, so that the first cannot use up every slice.
-    for (let round = 0; !control.stopping && !tasks.every(({ finished }) => finished); round++) {
+    for (let round = 0; !control.stopping && !isOver(); round++) {
       if (control.commitDue) await barrier()
       let advanced = false
       for (let turn = 0; turn < tasks.length; turn++) {

@@ -48,6 +48,12 @@ export class TaskRunner {
     return this.flights.size === 0 && this.inputs.every(({ hasEnded }) => hasEnded)
   }
 
+  /** True if `advance` has nothing to do until an input gives more. */
+  get isAtRest(): boolean {
+    if (this.finished) return true
+    return this.isIdle && !this.windowDue && !this.inputs.some((input) => input.isReady()) && !this.isExhausted
+  }
+
   /** Does what can be done now. False if that was nothing. */
   advance(slice: TimeSlice): boolean {
     if (this.finished || this.inHook || !this.control.isOpen) return false

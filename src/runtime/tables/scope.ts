@@ -1,6 +1,7 @@
 import { LocalBlueprint } from '../../local/local-table.js'
 import { type Blueprint, layersOf } from '../../table/descriptor.js'
 import { invalidOption } from '../../table/options.js'
+import type { Rig } from '../rig.js'
 
 /** In an application, whether each task has an instance of its own. */
 export function isPerTask(table: Blueprint): boolean {
@@ -22,7 +23,7 @@ export function localLayers(tables: readonly Blueprint[]): LocalBlueprint[] {
   return allLayers(tables).filter((table) => table instanceof LocalBlueprint)
 }
 
-function withTiers(tables: readonly Blueprint[]): Blueprint[] {
+export function withTiers(tables: readonly Blueprint[]): Blueprint[] {
   const layers = allLayers(tables)
   return [...layers, ...layers.flatMap(({ tier }) => (tier ? withTiers([tier]) : []))]
 }
@@ -40,9 +41,10 @@ export function checkNames(owner: string, tables: readonly Blueprint[]): void {
 }
 
 /** Refuses tables that cannot be divided among this many tasks. */
-export function checkPartitioning(owner: string, tables: readonly Blueprint[], tasks: number): void {
+export function checkPartitioning(owner: string, tables: readonly Blueprint[], tasks: number, rig?: Rig): void {
   if (tasks === 1) return
-  for (const { name, feeds, isShared } of localLayers(tables)) {
+  for (const table of localLayers(tables)) {
+    const { name, feeds, isShared } = (rig?.tableFor(table) ?? table) as LocalBlueprint
     const misfit = feeds.find(({ stream }) => ![1, tasks].includes(stream.partitions ?? 1))?.stream
     if (isShared || !misfit) continue
     const problem = `the side input "${misfit.name}" of "${name}" has ${misfit.partitions} partitions`

@@ -6,6 +6,7 @@ import type { BackPressure, Blueprint, OpenContext, SelfOpening } from '../../ta
 import { tableError } from '../../table/errors.js'
 import { TableMeter } from '../../table/meter.js'
 import type { Environment } from '../environment.js'
+import type { Rig } from '../rig.js'
 import { isPerTask } from './scope.js'
 import { SideInputLoader } from './side-input-loader.js'
 
@@ -17,6 +18,7 @@ export interface Host {
   readonly tasks: number
   readonly joined?: readonly Blueprint[]
   readonly backPressure?: BackPressure
+  readonly rig?: Rig
   bufferFor(table: Blueprint, writer: Writer): Promise<LevelPlace['buffer']>
   sideInputFailed(error: Error): void
 }
@@ -82,11 +84,13 @@ export class TablePool {
       tier: (tier) => this.#instance(tier, partition, true),
     }
     try {
-      const local = table instanceof LocalBlueprint
-      const backend = await (local
-        ? this.#openLocal(table, context, partition, inTier)
-        : (table as SelfOpening).open(context))
+      const { rig, joined } = this.host
+      const actual = rig?.tableFor(table) ?? table
+      const backend = await (actual instanceof LocalBlueprint
+        ? this.#openLocal(actual, context, partition, inTier, joined?.includes(table) ?? false)
+        : (actual as SelfOpening).open(context))
       this.#opened.push(backend)
+      if (rig) await rig.opened(table, backend, partition)
       return backend
     } catch (error) {
       context.meter.close()
@@ -94,12 +98,17 @@ export class TablePool {
     }
   }
 
-  async #openLocal(table: LocalBlueprint, context: OpenContext, partition: number | undefined, inTier: boolean) {
+  async #openLocal(
+    table: LocalBlueprint,
+    context: OpenContext,
+    partition: number | undefined,
+    inTier: boolean,
+    joined: boolean,
+  ) {
     const { host } = this
     const writer = !table.writable ? 'loader' : inTier ? 'cache' : 'user'
     const backend = await table.open(context, async () => ({ buffer: await host.bufferFor(table, writer), partition }))
     if (table.writable) return backend
-    const joined = host.joined?.includes(table) ?? false
     const share = host.tasks > 1 && partition !== undefined ? { partition, joined } : undefined
     const loader = new SideInputLoader(table, backend, share, context, (error) => host.sideInputFailed(error))
     this.#loaders.push(loader)

@@ -1,7 +1,7 @@
 import { extname, normalize, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { checkOptions, checkValue, invalidOption, is, oneOf, rule } from '../../table/options.js'
-import { type FieldKey, type KeyField, type KeyOption, keyRule, synchronousFunction } from '../record-key.js'
+import { type FieldKey, type KeyField, type KeyOption, keyedBy, keyRule, synchronousFunction } from '../record-key.js'
 import type { InputStream, OutputStream } from '../stream.js'
 import { delimited } from './csv.js'
 import { jsonArray, ndjson } from './json.js'
@@ -73,13 +73,13 @@ export function fileStream(path: string | URL, options: object = {}): FileStream
 
   const target = { file: { name, path: resolve(name) }, format: FORMATS[format] }
   const output = { ...target, columns: columns && [...columns] }
-  return {
+  return keyedBy<FileStream>(key, {
     name,
     resumable: true,
     textOnly: hasColumns && !parse,
     read: (request) => readFile({ ...target, key, parse, follow }, request),
     write: ({ checkpoint }) => writeFile(output, checkpoint),
-  }
+  })
 }
 
 function nameOf(path: string | URL): string {
