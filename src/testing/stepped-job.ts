@@ -163,7 +163,7 @@ export class SteppedJob implements TestJob {
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#run.crash().then(() => rm(this.#directory, { recursive: true, force: true }))
+    this.#closing ??= this.#run.close().then(() => rm(this.#directory, { recursive: true, force: true }))
     return this.#closing
   }
 

@@ -41,6 +41,7 @@ export class TestRun implements Rig {
   // Retriable, so that the job abandons its remote writes instead of draining them.
   readonly #crash = new SidetableError('CLOSED', 'The test crashed the job', { retriable: true })
   #levers: Levers | undefined
+  #steps = 0
 
   constructor(
     private readonly world: Surroundings,
@@ -63,7 +64,12 @@ export class TestRun implements Rig {
   }
 
   /** Waits until the job has nothing left to do at this time. Rejects if it has failed. */
-  async settle(): Promise<void> {
+  settle(): Promise<void> {
+    this.#steps++
+    return this.#settle().finally(() => this.#steps--)
+  }
+
+  async #settle(): Promise<void> {
     await this.#loaded()
     let rested = false
     for (let turn = 0; !this.isOver; turn++) {
@@ -99,6 +105,11 @@ export class TestRun implements Rig {
     this.#levers?.control.fail(this.#crash)
     await this.#runner.stop().catch(ignore)
     await this.finished.catch(ignore)
+  }
+
+  /** A step that is still waiting may be stuck on a store, and a stop would wait with it. */
+  close(): Promise<void> {
+    return this.#steps > 0 ? this.crash() : this.stop().catch(ignore)
   }
 
   async contents(table: Blueprint): Promise<TableContents> {

@@ -66,6 +66,6 @@ export interface TestJob extends Outcome, AsyncDisposable {
   table<K, V>(table: Descriptor<K, V>, partition?: number): Promise<Map<K, V>>
   /** Ends the inputs, waits for the job to finish, and closes it if it succeeds. */
   end(): Promise<TestResult>
-  /** Abandons the job if it is running, and removes its directory. */
+  /** Stops the job, or crashes it if a step is still waiting, and removes its directory. */
   close(): Promise<void>
 }
