@@ -29,7 +29,7 @@ openTable(levelTable({ name: 'notes' })).then(async (table) => {
 })`
 
 const USES_ENTRY_POINTS = `
-for (const name of ['http', 'redis', 'postgres', 'couchbase']) {
+for (const name of ['testing', 'http', 'redis', 'postgres', 'couchbase']) {
   try {
     console.log(Object.keys(require('sidetable/' + name)).join())
   } catch (error) {
@@ -44,6 +44,7 @@ it('says which driver an entry point lacks, and type-checks the stores of the do
   const lines = () => run(project, 'node', 'entries.cjs').trimEnd().split('\n')
   run(project, 'npm', 'install', '--no-audit', tarball())
   expect(lines()).toEqual([
+    'conformanceChecks,fakeStore,testApp',
     'httpStore',
     'sidetable/redis needs its driver: npm install ioredis',
     'sidetable/postgres needs its driver: npm install pg',
@@ -51,7 +52,7 @@ it('says which driver an entry point lacks, and type-checks the stores of the do
   ])
 
   run(project, 'npm', 'install', '--no-audit', 'ioredis', 'pg', 'couchbase', '@types/pg', '@types/node@20')
-  expect(lines()).toEqual(['httpStore', 'redisInvalidation,redisQuota,redisStore', 'postgresStore', 'couchbaseStore'])
+  expect(lines().slice(2)).toEqual(['redisInvalidation,redisQuota,redisStore', 'postgresStore', 'couchbaseStore'])
   const samples = readFileSync('docs/stores.md', 'utf8').match(/(?<=```ts\n).*?(?=```)/gs)
   writeFileSync(join(project, 'stores.ts'), samples.join(''))
   const strict = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'stores.ts']
