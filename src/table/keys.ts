@@ -37,7 +37,11 @@ function encodePart(key: unknown, depth: number): string {
   if (typeof key === 'bigint') return encodeBigint(key)
   if (typeof key === 'boolean') return key ? 'b1' : 'b0'
   if (key instanceof Uint8Array) return `x${terminated(bytesToText(key))}`
-  if (Array.isArray(key)) return `a${Array.from(key, (part) => encodePart(part, depth + 1)).join('')}${END}`
+  if (Array.isArray(key)) {
+    let text = 'a'
+    for (const part of key) text += encodePart(part, depth + 1)
+    return text + END
+  }
   if (isPlainObject(key)) {
     const fields = Object.keys(key).sort()
     return `o${fields.map((field) => `s${terminated(field)}${encodePart(key[field], depth + 1)}`).join('')}${END}`
@@ -47,6 +51,7 @@ function encodePart(key: unknown, depth: number): string {
 }
 
 function terminated(text: string): string {
+  if (!text.includes(END) && !text.includes('\x01')) return text + END
   return text.replaceAll('\x01', '\x01\x02').replaceAll(END, '\x01\x01') + END
 }
 
