@@ -17,6 +17,8 @@ if (unknown) throw new Error(`Unknown workload ${unknown}; there are ${Object.ke
 const chosen = positionals.length > 0 ? positionals : Object.keys(workloads)
 
 const CONTESTANT = fileURLToPath(new URL('contestant.js', import.meta.url))
+// From how a run happens to begin, V8 may put a library's short-lived objects in the old generation and halve its rate.
+const V8_FLAGS = ['--expose-gc', '--no-allocation-site-pretenuring']
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
 const short = (number) => number.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: 3 })
 
@@ -25,7 +27,7 @@ async function compete(name, workload, place) {
   const rounds = Object.fromEntries(contestants.map((contestant) => [contestant, []]))
   for (let round = 0; round < Math.min(Number(values.rounds), workload.maxRounds ?? Infinity); round++) {
     for (const contestant of round % 2 ? contestants.toReversed() : contestants) {
-      const argv = ['--expose-gc', CONTESTANT, name, contestant, JSON.stringify(place)]
+      const argv = [...V8_FLAGS, CONTESTANT, name, contestant, JSON.stringify(place)]
       const { stdout } = await promisify(execFile)(process.execPath, argv)
       rounds[contestant].push(JSON.parse(stdout))
     }
