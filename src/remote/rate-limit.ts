@@ -3,7 +3,7 @@ import { kindOf, SidetableError } from '../table/errors.js'
 import { checkOptions, either, invalidOption, is, oneOf, withMethods } from '../table/options.js'
 import type { TableContext } from '../table/types.js'
 import { type Budget, LeasedBudget, PrepaidBudget } from './budget.js'
-import { intervalOf, MIN_INTERVAL, SharedBudget, type SharedQuota } from './shared-budget.js'
+import { intervalOf, MIN_INTERVAL, SharedBudget, type SharedQuota } from './quota-budget.js'
 
 export interface RateLimitOptions<K = unknown, V = unknown> {
   /** Credits a second for reads. Without it, reads are not limited. */
