@@ -1,15 +1,11 @@
 import { types } from 'node:util'
 import type { Operation } from '../batching/operation.js'
 import { isIterable } from '../table/bulk.js'
-import { kindOf, SidetableError, showKey } from '../table/errors.js'
+import { isError, kindOf, SidetableError, showKey } from '../table/errors.js'
 import { type KeyId, keyId } from '../table/keys.js'
 
 /** What a call gave for each of its operations, in their order: a value, nothing, or an error. */
 export type Answers = unknown[]
-
-export function isError(value: unknown): value is Error {
-  return value instanceof Error || (typeof value === 'object' && types.isNativeError(value))
-}
 
 export const badResponse = (problem: string, cause?: unknown) => new SidetableError('BAD_RESPONSE', problem, { cause })
 

@@ -1,6 +1,7 @@
 import type { Direction, OperationType } from '../batching/operation.js'
 import { runAll } from '../table/awaitable.js'
 import { Backend, type Request, type Write } from '../table/backend.js'
+import { within } from '../table/clock.js'
 import type { OpenContext } from '../table/descriptor.js'
 import { closedError, SidetableError } from '../table/errors.js'
 import type { KeyId } from '../table/keys.js'
@@ -65,12 +66,9 @@ export class RemoteBackend extends Backend {
   async #flushStore(): Promise<void> {
     const { timeout, write } = this.settings
     if (!write?.flush || this.#abandoned) return
-    let timer: NodeJS.Timeout | undefined
-    const expiry = new Promise<never>((_, reject) => {
-      const message = `flush had no answer within ${timeout} ms`
-      const expire = () => reject(new SidetableError('TIMEOUT', message, { table: this.name, retriable: true }))
-      if (timeout !== Infinity) timer = setTimeout(expire, timeout)
-    })
-    await Promise.race([this.store.flush(), expiry]).finally(() => clearTimeout(timer))
+    if (timeout === Infinity) return this.store.flush()
+    if (await within(timeout, this.store.flush())) return
+    const message = `flush had no answer within ${timeout} ms`
+    throw new SidetableError('TIMEOUT', message, { table: this.name, retriable: true })
   }
 }

@@ -1,8 +1,8 @@
 import { directionOf, type Operation, type OperationType } from '../batching/operation.js'
 import { runAll } from '../table/awaitable.js'
-import { SidetableError } from '../table/errors.js'
+import { isError, SidetableError } from '../table/errors.js'
 import type { TableContext } from '../table/types.js'
-import { type Answers, isError, matchFailures, matchRows } from './answers.js'
+import { type Answers, matchFailures, matchRows } from './answers.js'
 import type { AnyReadFunction, AnyWriteFunction, Call, TableFunction } from './functions.js'
 
 type Method = (...parameters: unknown[]) => unknown

@@ -1,4 +1,4 @@
-import { inspect } from 'node:util'
+import { inspect, types } from 'node:util'
 
 export type ErrorCode =
   | 'INVALID_OPTION'
@@ -96,6 +96,10 @@ export function tableError(error: unknown, table: string, code: ErrorCode = 'STO
   if (error.table !== undefined) return error
   if (error instanceof RecordNotFoundError) return new RecordNotFoundError(error.key, { table, cause: error })
   return new SidetableError(error.code, error.message, { table, cause: error.cause, retriable: error.retriable })
+}
+
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || (typeof value === 'object' && types.isNativeError(value))
 }
 
 /** A property of anything that may have been thrown. */

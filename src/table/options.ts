@@ -57,6 +57,12 @@ export const is = {
   signal: withMethods('an AbortSignal', 'addEventListener', 'throwIfAborted'),
 }
 
+export function isNameList(value: unknown): boolean {
+  return (
+    Array.isArray(value) && value.length > 0 && value.every(is.text.accepts) && new Set(value).size === value.length
+  )
+}
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }

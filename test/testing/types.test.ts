@@ -1,11 +1,6 @@
-import { spawnSync } from 'node:child_process'
 import { expect, it } from 'vitest'
+import { typeCheck } from '../support/type-check.js'
 
 it('types values from the descriptors without a cast, and refuses misuse', () => {
-  const options = '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target esnext --types node'
-  const { stdout, status } = spawnSync(`npx tsc ${options} test/testing/types.check.ts`, {
-    shell: true,
-    encoding: 'utf8',
-  })
-  expect({ stdout, status }).toEqual({ stdout: '', status: 0 })
+  expect(typeCheck('test/testing/types.check.ts')).toEqual({ stdout: '', status: 0 })
 }, 120_000)

@@ -1,4 +1,4 @@
-import { isError } from '../answers.js'
+import { isError } from '../../table/errors.js'
 import type { TableReadFunction, TableWriteFunction } from '../functions.js'
 
 /** Give it to `remoteTable` as `read`, and to write, as `write` too. */

@@ -1,6 +1,6 @@
 import { extname, normalize, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { checkOptions, checkValue, invalidOption, is, oneOf, rule } from '../../table/options.js'
+import { checkOptions, checkValue, invalidOption, is, isNameList, oneOf, rule } from '../../table/options.js'
 import { type FieldKey, type KeyField, type KeyOption, keyedBy, keyRule, synchronousFunction } from '../record-key.js'
 import type { InputStream, OutputStream } from '../stream.js'
 import { delimited } from './csv.js'
@@ -44,7 +44,7 @@ const RULES = {
   format: oneOf(...Object.keys(FORMATS)),
   parse: synchronousFunction,
   follow: is.boolean,
-  columns: rule('an array of one or more names, all different', isColumnList),
+  columns: rule('an array of one or more names, all different', isNameList),
 }
 
 /** A file of records, to read (and resume reading) or to write. */
@@ -99,10 +99,4 @@ function formatOf(owner: string, name: string): FormatName {
   if (format) return format
   const known = Object.keys(EXTENSIONS).join(', ')
   throw invalidOption(owner, `the extension is not one of ${known}, so format must be given: ${RULES.format.expected}`)
-}
-
-function isColumnList(value: unknown): boolean {
-  return (
-    Array.isArray(value) && value.length > 0 && value.every(is.text.accepts) && new Set(value).size === value.length
-  )
 }

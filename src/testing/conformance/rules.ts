@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
-import { isError } from '../../remote/answers.js'
-import { messageOf, propertyOf } from '../../table/errors.js'
+import { isError, messageOf, propertyOf } from '../../table/errors.js'
 import type { Entry } from '../records.js'
 import { assertRecord, type Form, type Item, type Kind, type Subject } from './subject.js'
 

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { inspect } from 'node:util'
 import type { Operation } from '../../batching/operation.js'
-import { isError, matchFailures, matchRows } from '../../remote/answers.js'
+import { matchFailures, matchRows } from '../../remote/answers.js'
 import type { AnyReadFunction, AnyWriteFunction, Call } from '../../remote/functions.js'
-import { showKey } from '../../table/errors.js'
+import { isError, showKey } from '../../table/errors.js'
 import { keyId } from '../../table/keys.js'
 import { copyOf, type Entry } from '../records.js'
 

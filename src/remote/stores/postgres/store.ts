@@ -1,6 +1,6 @@
 import { type ErrorCode, messageOf, RecordNotFoundError, SidetableError } from '../../../table/errors.js'
 import type { Key } from '../../../table/keys.js'
-import { checkOptions, either, is, required, rule } from '../../../table/options.js'
+import { checkOptions, either, is, isNameList, required, rule } from '../../../table/options.js'
 import { badResponse } from '../../answers.js'
 import type { Call } from '../../functions.js'
 import type { ClientSource } from '../client.js'
@@ -20,11 +20,7 @@ export interface PostgresStoreOptions {
   key: string | readonly string[]
 }
 
-const names = rule(
-  'an array of different names',
-  (value) =>
-    Array.isArray(value) && value.length > 0 && value.every(is.text.accepts) && new Set(value).size === value.length,
-)
+const names = rule('an array of different names', isNameList)
 const RULES = { table: required(is.text), schema: is.text, key: required(either(is.text, names)) }
 
 /** The protocol counts a statement's values in 16 bits. */
