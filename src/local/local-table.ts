@@ -1,5 +1,5 @@
 import type { InputStream } from '../streams/stream.js'
-import { Blueprint, type OpenContext, type TableDescriptor } from '../table/descriptor.js'
+import { Blueprint, type OpenContext, type ShownSettings, type TableDescriptor } from '../table/descriptor.js'
 import type { Key } from '../table/keys.js'
 import { checkOptions, invalidOption, is, listOf, ownerOf, required } from '../table/options.js'
 import { applyPatch, type Patch } from '../table/patch.js'
@@ -92,6 +92,11 @@ export class LocalBlueprint extends Blueprint {
     this.feeds = (sideInputs ?? []).map(feedOf)
     this.isShared = !this.writable && (broadcast || this.feeds.every(({ stream }) => (stream.partitions ?? 1) === 1))
     this.#options = options
+  }
+
+  override shownSettings(): ShownSettings {
+    const { ttl, cacheSize, broadcast } = this.#options
+    return { ttl, cacheSize, broadcast }
   }
 
   /** For the test kit: the same table, filled from other side inputs. */

@@ -172,6 +172,7 @@ export class Stream {
   ): Stream {
     for (const callback of callbacks) checkValue(this.#owner(operator), 'a callback', callback, is.function)
     checkOptions(this.#owner(operator), options, rules)
-    return new Stream(this.#graph, this.#graph.add(this.#node, { ...spec, uses: options.tables?.map(blueprintOf) }))
+    const uses = options.tables?.map(blueprintOf)
+    return new Stream(this.#graph, this.#graph.add(this.#node, { ...spec, operator, uses }))
   }
 }

@@ -2,7 +2,7 @@ import type { TaskInternals } from '../runtime/job/context.js'
 import type { TaskContext } from '../runtime/task.js'
 import type { InputStream, OutputStream } from '../streams/stream.js'
 import type { Eventual } from '../table/awaitable.js'
-import type { Blueprint } from '../table/descriptor.js'
+import type { Blueprint, ShownSettings } from '../table/descriptor.js'
 
 /** What `Operator.finish` gives to pass nothing on. */
 export const DROP = Symbol('drop')
@@ -33,6 +33,9 @@ export interface NodeSpec {
   /** Set on a junction: a node that takes its messages from `inlets`, and is the root of a tree of its own. */
   readonly junction?: JunctionKind
   readonly id?: string
+  /** The method that made it, unless it is a junction. */
+  readonly operator?: string
+  readonly shown?: ShownSettings
   /** The table that holds a junction's state. */
   readonly state?: Blueprint
   /** True for a junction that brings together the messages of a key. */

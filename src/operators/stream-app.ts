@@ -8,6 +8,7 @@ import { compile } from './compile.js'
 import { Graph } from './graph.js'
 import { Stream } from './message-stream.js'
 import { checkPlacement, partitionedTables, streamAmong } from './placement.js'
+import { stepsOf } from './plan.js'
 import type { StreamGraph } from './types.js'
 
 /** An application made of operators. `build` runs at once, and its tables and streams are found from the graph. */
@@ -35,6 +36,7 @@ export function streamApp(name: string, build: (graph: StreamGraph) => unknown):
     outputs: nodes.flatMap(({ spec }) => spec.outputs ?? []),
     tables: [...tables, ...nodes.flatMap(({ spec }) => spec.state ?? [])],
     task: compile(graph),
+    steps: () => stepsOf(graph),
   }
   const app = new Application(owner, name, parts, true, partitionedTables(nodes))
   checkPlacement(owner, nodes, app.tasks, streamAmong(streams))

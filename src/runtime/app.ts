@@ -15,6 +15,7 @@ import {
   required,
   rule,
 } from '../table/options.js'
+import type { Step } from './plan/step.js'
 import type { Rig } from './rig.js'
 import { checkNames, checkPartitioning, localLayers } from './tables/scope.js'
 import type { Task, TaskContext } from './task.js'
@@ -75,12 +76,14 @@ export class Application implements App {
   readonly tables: readonly Blueprint[]
   readonly tasks: number
   readonly createTask: (context: TaskContext) => Awaitable<Task>
+  /** Its operators, for a plan. A task app has none. */
+  readonly steps: (() => Step[]) | undefined
 
   constructor(
     /** How errors refer to it. */
     readonly owner: string,
     readonly name: string,
-    options: TaskAppOptions,
+    options: TaskAppOptions & { steps?: () => Step[] },
     /** True if its tasks give the results of one message at a time, however many are in flight. */
     readonly keepsOrder: boolean,
     /** The tables in which every task looks up its messages' keys, and takes a miss to mean that there is no record. */
@@ -92,6 +95,7 @@ export class Application implements App {
     this.tables = [...new Set(options.tables)].map(blueprintOf)
     this.tasks = Math.max(...this.inputs.map(({ stream }) => stream.partitions ?? 1))
     this.createTask = (context) => options.task(context)
+    this.steps = options.steps
     if (this.inputs.length === 0) throw invalidOption(owner, 'it needs at least one input')
     this.#checkDistinct(
       'inputs',

@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { messageOf, SidetableError } from '../table/errors.js'
 import type { Environment } from './environment.js'
+import type { Plan } from './plan/model.js'
 
 type Reply = [status: number, body: string, contentType?: string]
 
@@ -11,6 +12,7 @@ export async function serveMetrics(
   { port, host = '127.0.0.1' }: { port: number; host?: string },
   { registry, logger }: Environment,
   status: () => string,
+  plan: () => Plan,
 ): Promise<() => Promise<void>> {
   async function reply({ method, url = '' }: IncomingMessage): Promise<Reply> {
     if (method !== 'GET' && method !== 'HEAD') return [405, 'Only GET is served\n']
@@ -18,6 +20,7 @@ export async function serveMetrics(
     if (path === '/metrics') return [200, await registry.metrics(), registry.contentType]
     if (path === '/healthz') return [status() === 'failed' ? 503 : 200, `${status()}\n`]
     if (path === '/readyz') return [status() === 'running' ? 200 : 503, `${status()}\n`]
+    if (path === '/plan.json') return [200, JSON.stringify(plan()), 'application/json']
     return [404, 'Not found. There are /metrics, /healthz and /readyz\n']
   }
 

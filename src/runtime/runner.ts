@@ -7,6 +7,7 @@ import { type App, Application } from './app.js'
 import { serveMetrics } from './endpoint.js'
 import { taskError, userCode } from './job/failures.js'
 import { Job } from './job/job.js'
+import { planOf } from './plan/plan.js'
 import { type RunOptions, type RunSettings, type RunSummary, runSettings } from './run-options.js'
 
 export type RunStatus = 'new' | 'starting' | 'running' | 'stopping' | 'succeeded' | 'failed'
@@ -90,13 +91,14 @@ class JobRunner implements Runner {
   }
 
   async #live(): Promise<void> {
-    const { listener, signal, endpoint, environment } = this.#settings
+    const { listener, signal, endpoint, environment, deadLetters } = this.#settings
     const cleanUps: (() => unknown)[] = []
     if (signal?.aborted) this.#job.control.stop()
     else if (signal) cleanUps.push(onAbort(signal, () => this.#job.control.stop()))
     try {
       await userCode('beforeStart', () => listener.beforeStart?.())
-      if (endpoint) cleanUps.push(await serveMetrics(endpoint, environment, () => this.status()))
+      const plan = () => planOf(this.#app, deadLetters)
+      if (endpoint) cleanUps.push(await serveMetrics(endpoint, environment, () => this.status(), plan))
       const summary = await this.#job.run(async () => {
         this.#status = 'running'
         await userCode('afterStart', () => listener.afterStart?.())

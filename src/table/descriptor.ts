@@ -25,6 +25,9 @@ export interface OpenContext extends TableContext {
   tier(tier: Blueprint): Promise<Backend>
 }
 
+/** Options as a plan shows them, to anyone who can see it: so never an address, a header or a client. */
+export type ShownSettings = Readonly<Record<string, string | number | boolean | undefined>>
+
 /** A descriptor as the runtime sees it. */
 export abstract class Blueprint implements TableDescriptor<never> {
   declare readonly [opensAs]: never
@@ -39,6 +42,10 @@ export abstract class Blueprint implements TableDescriptor<never> {
   /** False if it is known before opening that the table cannot do this. */
   supports(operation: 'get' | 'put' | 'update'): boolean {
     return operation === 'get' || this.writable
+  }
+
+  shownSettings(): ShownSettings {
+    return {}
   }
 
   abstract front(backend: Backend, owner: Owner): Table

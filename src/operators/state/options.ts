@@ -122,7 +122,11 @@ function checkEventTime(owner: string, options: StateOptions<unknown> & { timest
     throw invalidOption(owner, `${needless} needs timestamp; by the clock, nothing is late`)
 }
 
-export function stateSpec({ id, lateTo, valueSerde }: StateOptions<unknown>): NodeSpec {
+export function stateSpec(options: AnyWindowOptions | AnyJoinOptions): NodeSpec {
+  const { id, lateTo, valueSerde, lateness, timestamp } = options
+  const span = 'ttl' in options ? { ttl: options.ttl } : { tumbling: options.tumbling, session: options.session }
+  const shown = { ...span, lateness, eventTime: timestamp !== undefined }
   // Without a cache, every read is a copy of its own, which a fold may change and then fail.
-  return { id, state: blueprintOf(levelTable({ name: id, valueSerde, cacheSize: 0 })), outputs: lateTo ? [lateTo] : [] }
+  const state = blueprintOf(levelTable({ name: id, valueSerde, cacheSize: 0 }))
+  return { id, shown, state, outputs: lateTo ? [lateTo] : [] }
 }
