@@ -1,0 +1,35 @@
+import type { Logger } from '../index.js'
+
+/** Control characters, line separators, and the marks that reorder text. */
+const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
+
+/** Escapes what could command a terminal. Compact JSON stays JSON with the same meaning. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
+
+/** Writes one line for the user to standard error. */
+export function note(line: string): void {
+  process.stderr.write(`${printable(line)}\n`)
+}
+
+function log(fields: object, message: string): void {
+  note(`sidetable: ${message} ${jsonOf(fields)}`.trimEnd())
+}
+
+// Tasks log through this too, and a field that JSON cannot hold must not fail their message.
+function jsonOf(fields: object): string {
+  const plain = (_: string, value: unknown) =>
+    typeof value === 'bigint' || value instanceof Error ? String(value) : value
+  try {
+    return (JSON.stringify(fields, plain) ?? '').replace(/^\{\}$/, '')
+  } catch {
+    return ''
+  }
+}
+
+const debug = (fields: object, message: string) => {
+  if (process.env.SIDETABLE_DEBUG) log(fields, message)
+}
+
+export const logger: Logger = { debug, info: log, warn: log, error: log }
