@@ -7,6 +7,7 @@ import { StoreCall } from './call.js'
 import type { Ticket } from './gate.js'
 import type { CallMetrics } from './metrics.js'
 import type { Route } from './route.js'
+import { AttemptTrace } from './trace.js'
 import type { Verdict } from './verdict.js'
 
 /** Takes one batch through retry, the gate and the function, until each of its operations has an answer. */
@@ -21,6 +22,7 @@ export class Delivery implements Carrier, Ticket {
   #errors: Map<Operation, SidetableError> | undefined
   #deadline = Infinity
   #firstTryAt: number | undefined
+  #attempts = 0
   #flawless = true
   #outOfTime = false
   #inFlight: { readonly call: StoreCall; readonly timer: NodeJS.Timeout | undefined } | undefined
@@ -99,10 +101,12 @@ export class Delivery implements Carrier, Ticket {
     breaker?.started()
 
     const call = new StoreCall(operations[0]?.args)
+    const trace = AttemptTrace.of(table, operations, ++this.#attempts)
     const end = (outcome: keyof CallMetrics['calls'], result: unknown) => {
       if (this.#inFlight?.call !== call) return
       clearTimeout(this.#inFlight.timer)
       this.#inFlight = undefined
+      trace?.end(outcome === 'success', result)
       this.#metrics.calls[outcome].value++
       this.#metrics.callDuration.observe(secondsSince(startedAt))
       if (this.#wanted > 0 || outcome === 'timeout') this.#conclude(operations, outcome === 'success', result)
@@ -116,7 +120,8 @@ export class Delivery implements Carrier, Ticket {
       end('timeout', error)
     }
     this.#inFlight = { call, timer: timeout === Infinity ? undefined : setTimeout(expire, timeout) }
-    store.send(operations, call).then(
+    const sent = trace ? trace.run(() => store.send(operations, call)) : store.send(operations, call)
+    sent.then(
       (answers) => end('success', answers),
       (thrown) => end('failure', thrown),
     )
