@@ -1,4 +1,10 @@
-import { type Blueprint, type OpenContext, SelfOpening, type TableDescriptor } from '../table/descriptor.js'
+import {
+  type Blueprint,
+  type OpenContext,
+  SelfOpening,
+  type ShownSettings,
+  type TableDescriptor,
+} from '../table/descriptor.js'
 import { keyId } from '../table/keys.js'
 import type { Patch } from '../table/patch.js'
 import { type Owner, Table } from '../table/table.js'
@@ -42,6 +48,20 @@ export class CachingBlueprint extends SelfOpening {
 
   override supports(operation: 'get' | 'put' | 'update'): boolean {
     return this.#settings.source.supports(operation)
+  }
+
+  override shownSettings(): ShownSettings {
+    const { ttl, idleTtl, max, maxSize, staleWhileRevalidate, staleIfError, writesThrough, bus } = this.#settings
+    return {
+      ttl,
+      idleTtl,
+      max,
+      maxSize,
+      staleWhileRevalidate: staleWhileRevalidate || undefined,
+      staleIfError: staleIfError || undefined,
+      writePolicy: writesThrough ? undefined : 'around',
+      invalidation: bus !== undefined,
+    }
   }
 
   /** For the test kit. */

@@ -7,6 +7,8 @@ export interface BreakerOptions {
   resetAfter?: number
 }
 
+export const BREAKER_DEFAULTS = { failures: 5, resetAfter: 10_000 }
+
 /** Fails fast while the store is down, and lets one call through now and then to see if it is back. */
 export class Breaker {
   readonly #threshold: number
@@ -17,7 +19,7 @@ export class Breaker {
 
   constructor(
     private readonly table: string,
-    { failures = 5, resetAfter = 10_000 }: BreakerOptions,
+    { failures = BREAKER_DEFAULTS.failures, resetAfter = BREAKER_DEFAULTS.resetAfter }: BreakerOptions,
     private readonly onChange: (open: boolean) => void,
   ) {
     this.#threshold = failures

@@ -1,4 +1,5 @@
 import type { Direction, Operation } from '../batching/operation.js'
+import type { ShownSettings } from '../table/descriptor.js'
 import { kindOf, SidetableError } from '../table/errors.js'
 import { checkOptions, either, invalidOption, is, oneOf, withMethods } from '../table/options.js'
 import type { TableContext } from '../table/types.js'
@@ -29,6 +30,7 @@ export interface RateLimit {
   /** What the call itself costs, beside its keys. */
   readonly callCost: number
   costOf(operation: Operation): number
+  readonly shown: ShownSettings
 }
 
 const RULES = {
@@ -41,9 +43,10 @@ const RULES = {
 
 export function rateLimitOf(owner: string, given: RateLimitOptions | RateLimiter | undefined): RateLimit {
   const perKey = { callCost: 0, costOf: () => 1 }
-  if (given === undefined) return { ...perKey, budget: () => undefined }
+  if (given === undefined) return { ...perKey, budget: () => undefined, shown: {} }
   if (isLimiter(given)) {
-    return { ...perKey, budget: (direction) => new PrepaidBudget((cost, stop) => given.acquire(cost, direction, stop)) }
+    const budget = (direction: Direction) => new PrepaidBudget((cost, stop) => given.acquire(cost, direction, stop))
+    return { ...perKey, budget, shown: { rateLimit: 'custom' } }
   }
   checkOptions(owner, given, RULES, 'rateLimit')
   const { read, write, burst, credits = 'key', shared } = given
@@ -60,9 +63,16 @@ export function rateLimitOf(owner: string, given: RateLimitOptions | RateLimiter
     const interval = intervalOf(rate, burstOf(rate))
     return new SharedBudget(shared.join({ table, direction, interval, logger }), (rate * interval) / 1000)
   }
-  if (credits === 'key') return { ...perKey, budget }
-  if (credits === 'call') return { callCost: 1, costOf: () => 0, budget }
-  return { callCost: 0, costOf: (operation) => askCost(credits, operation), budget }
+  const shown = {
+    'rateLimit.read': read,
+    'rateLimit.write': write,
+    'rateLimit.burst': burst,
+    'rateLimit.credits': typeof credits === 'function' ? 'custom' : given.credits && credits,
+    'rateLimit.shared': shared !== undefined,
+  }
+  if (credits === 'key') return { ...perKey, budget, shown }
+  if (credits === 'call') return { callCost: 1, costOf: () => 0, budget, shown }
+  return { callCost: 0, costOf: (operation) => askCost(credits, operation), budget, shown }
 }
 
 function isLimiter(given: object): given is RateLimiter {

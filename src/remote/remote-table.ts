@@ -1,6 +1,6 @@
 import type { Direction } from '../batching/operation.js'
 import { ignore } from '../table/awaitable.js'
-import { type OpenContext, SelfOpening, type TableDescriptor } from '../table/descriptor.js'
+import { type OpenContext, SelfOpening, type ShownSettings, type TableDescriptor } from '../table/descriptor.js'
 import type { Key } from '../table/keys.js'
 import { checkValue, is } from '../table/options.js'
 import type { Patch } from '../table/patch.js'
@@ -10,6 +10,7 @@ import { RemoteBackend } from './backend.js'
 import type { AnyReadFunction, AnyWriteFunction, TableWriteFunction } from './functions.js'
 import { type RemoteSettings, type RemoteTableOptions, remoteSettings } from './options.js'
 import { rateLimitOf } from './rate-limit.js'
+import { shownSettings } from './shown-settings.js'
 import { Store } from './store.js'
 
 interface OwnOptions {
@@ -58,6 +59,10 @@ export class RemoteBlueprint extends SelfOpening {
     const forms =
       operation === 'put' ? (['put', 'putAll', 'delete', 'deleteAll'] as const) : (['update', 'updateAll'] as const)
     return forms.some((form) => write?.[form] !== undefined)
+  }
+
+  override shownSettings(): ShownSettings {
+    return shownSettings(this.#settings)
   }
 
   /** For the test kit: the same table over other functions. It has no rate limit, which may be kept on a server. */

@@ -11,6 +11,8 @@ export interface Plan extends Readonly<Record<List, readonly PlanNode[]>> {
   readonly edges: readonly PlanEdge[]
 }
 
+export const nodesOf = (plan: Plan): PlanNode[] => LISTS.flatMap((list) => plan[list])
+
 export interface PlanNode {
   /** Letters and digits, unique in the plan. */
   readonly id: string

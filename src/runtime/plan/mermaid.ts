@@ -1,0 +1,34 @@
+import { LISTS, type List, type Plan, type PlanEdge, type PlanNode } from './model.js'
+import { edgeWords, kindWords, settingsOf, visible } from './wording.js'
+
+const SHAPES: Partial<Record<List, readonly [open: string, close: string]>> = {
+  operators: ['[', ']'],
+  tables: ['[(', ')]'],
+}
+const STREAM_SHAPE = ['([', '])'] as const
+
+/**
+ * Inside quotes, Mermaid still reads HTML, Markdown, icons, formulas and directives, so all but plain text becomes
+ * an entity code. Plain text is not enough after "www", which begins a link, or "direction", which is a statement.
+ */
+const SPECIAL = /[^\p{L}\p{N} .,/-]|(?<=www)\.|(?<=direction) /giu
+
+const escaped = (text: string) => visible(text).replace(SPECIAL, (char) => `#${char.codePointAt(0)};`)
+
+/** A plan as a Mermaid flowchart. */
+export function planAsMermaid(plan: Plan): string {
+  const nodes = LISTS.flatMap((list) => {
+    const [open, close] = SHAPES[list] ?? STREAM_SHAPE
+    return plan[list].map((node) => `${node.id}${open}"${labelOf(node)}"${close}`)
+  })
+  return `${['flowchart TD', ...nodes, ...plan.edges.map(arrowOf)].join('\n  ')}\n`
+}
+
+function labelOf(node: PlanNode): string {
+  const name = node.name === undefined ? [] : [node.name]
+  return [kindWords(node).replace('#', ''), ...name, ...settingsOf(node)].map(escaped).join('<br>')
+}
+
+function arrowOf(edge: PlanEdge): string {
+  return `${edge.from} ${edge.kind === 'messages' ? '-->' : `-.->|${edgeWords(edge)}|`} ${edge.to}`
+}
