@@ -1,11 +1,10 @@
 import { Command } from 'commander'
 import { examples } from './help.js'
 import { OWN_COPY } from './installation.js'
+import { addRun } from './run-command.js'
 
 /** Each adds one command, and imports what its action needs only in that action, so that help stays quick. */
-const COMMANDS: ((program: Command) => void)[] = [
-  // One line for each command.
-]
+const COMMANDS: ((program: Command) => void)[] = [addRun]
 
 export function createProgram(): Command {
   const program = new Command('sidetable')

@@ -42,7 +42,9 @@ function describe(first: Sample, last: Sample, noun: string): string {
   if (elapsed > 0) parts.push(`${formatNumber(((last.processed - first.processed) / elapsed) * 1000)}/s`)
   if (last.hitRate !== undefined) parts.push(`${Math.floor(last.hitRate * 100)}% cache hits`)
   const taken = last.processed - first.processed
-  if (last.lag && taken > 0) parts.push(`${formatDuration((last.lag / taken) * elapsed)} left`)
+  // The lag of a stream that does not know its length is only the rest of a batch, and does not fall as we go on.
+  const isFalling = (first.lag ?? 0) - (last.lag ?? 0) > taken / 2
+  if (last.lag && taken > 0 && isFalling) parts.push(`${formatDuration((last.lag / taken) * elapsed)} left`)
   return parts.join(', ')
 }
 

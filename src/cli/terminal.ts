@@ -8,9 +8,25 @@ export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
+/** Shorter texts would be found in ordinary words and numbers. */
+const MIN_SECRET_LENGTH = 6
+const secrets = new Set<string>()
+
+/** Keeps a secret out of all later errors and log lines. */
+export function conceal(secret: string): void {
+  for (const line of secret.split('\n').map((text) => text.trim())) {
+    if (line.length >= MIN_SECRET_LENGTH) secrets.add(line).add(JSON.stringify(line).slice(1, -1))
+  }
+}
+
+export function concealed(text: string): string {
+  const longestFirst = [...secrets].sort((a, b) => b.length - a.length)
+  return longestFirst.reduce((rest, secret) => rest.replaceAll(secret, '***'), text)
+}
+
 /** Writes one line for the user to standard error. */
 export function note(line: string): void {
-  process.stderr.write(`${printable(line)}\n`)
+  process.stderr.write(`${printable(concealed(line))}\n`)
 }
 
 function log(fields: object, message: string): void {
