@@ -3,17 +3,22 @@ import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { messageOf, SidetableError } from '../table/errors.js'
 import type { Environment } from './environment.js'
+import type { JobPage } from './page/page.js'
 import type { Plan } from './plan/model.js'
 
-type Reply = [status: number, body: string, contentType?: string]
+type Reply = [status: number, body: string, contentType?: string, policy?: string]
 
-/** Serves a job's metrics and health. Gives the function that stops it. */
+const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' }
+
+/** Serves a job's metrics, health, plan and page. Gives the function that stops it. */
 export async function serveMetrics(
   { port, host = '127.0.0.1' }: { port: number; host?: string },
   { registry, logger }: Environment,
   status: () => string,
   plan: () => Plan,
 ): Promise<() => Promise<void>> {
+  let page: Promise<JobPage> | undefined
+
   async function reply({ method, url = '' }: IncomingMessage): Promise<Reply> {
     if (method !== 'GET' && method !== 'HEAD') return [405, 'Only GET is served\n']
     const [path] = url.split('?')
@@ -21,7 +26,13 @@ export async function serveMetrics(
     if (path === '/healthz') return [status() === 'failed' ? 503 : 200, `${status()}\n`]
     if (path === '/readyz') return [status() === 'running' ? 200 : 503, `${status()}\n`]
     if (path === '/plan.json') return [200, JSON.stringify(plan()), 'application/json']
-    return [404, 'Not found. There are /metrics, /healthz and /readyz\n']
+    if (path !== '/' && path !== '/live.json') {
+      return [404, 'Not found. There are /, /metrics, /healthz, /readyz and /plan.json\n']
+    }
+    page ??= import('./page/page.js').then(({ JobPage }) => new JobPage(plan()))
+    const shown = await page
+    if (path === '/') return [200, shown.html, 'text/html; charset=utf-8', shown.policy]
+    return [200, await shown.live(registry, status()), 'application/json']
   }
 
   const failed = (error: unknown): Reply => {
@@ -31,8 +42,11 @@ export async function serveMetrics(
 
   const { createServer } = await import('node:http')
   const server = createServer(async (request, response) => {
-    const [code, body, type = 'text/plain; charset=utf-8'] = await reply(request).catch(failed)
-    response.writeHead(code, { 'content-type': type, ...(code === 405 && { allow: 'GET, HEAD' }) }).end(body)
+    const [code, body, type = 'text/plain; charset=utf-8', policy] = await reply(request).catch(failed)
+    if (policy) response.setHeader('content-security-policy', policy)
+    response
+      .writeHead(code, { ...HEADERS, 'content-type': type, ...(code === 405 && { allow: 'GET, HEAD' }) })
+      .end(body)
   })
   await once(server.listen(port, host), 'listening').catch((cause) => {
     const message = `Cannot serve the metrics on ${host}, port ${port}: ${messageOf(cause)}`

@@ -56,7 +56,7 @@ describe('the endpoint', () => {
       type: options.registry.contentType,
       body: expect.stringContaining('sidetable_input_messages_total{app="job",stream="in"} 1'),
     })
-    expect(await request(options, '/')).toMatchObject({ status: 404 })
+    expect(await request(options, '/other')).toMatchObject({ status: 404 })
     expect(await request(options, '/metrics', 'POST')).toMatchObject({ status: 405 })
   })
 
