@@ -61,6 +61,7 @@ it('shows rates, lag, hit rates, throttling, retries and the breaker as they cha
   })
   job.world.isDown = true
   await soon(async () => expect(await page.locator('dd.fault').allTextContents()).toEqual(['open']))
+  expect(await page.locator('#faults').textContent()).toBe('Breaker open: scores')
   job.world.isDown = false
   await soon(async () => expect(await figures('remote', 'scores')).toMatchObject({ Breaker: 'closed' }))
   expect(problems).toEqual([])

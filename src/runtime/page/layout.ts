@@ -1,13 +1,16 @@
-import { nodesOf, type Plan, type PlanEdge } from '../plan/model.js'
+import { nodesOf, type Plan, type PlanEdge, type PlanNode } from '../plan/model.js'
 
-export const CARD_WIDTH = 232
-const GAP = 28
+const GAP = 24
 const SWEEPS = 8
+/** Tables give way to the messages' path, or a long chain of joins would drift sideways. */
+const TABLE_WEIGHT = 0.02
 
 /** Where a node is, or where an edge passes through a row without ending there. */
 export interface Place {
   readonly id: string
   readonly width: number
+  /** How hard it pulls towards where it wants to be. */
+  readonly weight: number
   /** Its centre. */
   x: number
   row: number
@@ -17,16 +20,26 @@ export interface Place {
 
 export interface Layout {
   readonly rows: readonly (readonly Place[])[]
-  /** For each edge, the ids of the places that it goes through, both ends included. */
-  readonly routes: ReadonlyMap<PlanEdge, readonly string[]>
+  /** For each edge, the places that it goes through, both ends included. */
+  readonly routes: ReadonlyMap<PlanEdge, readonly Place[]>
   readonly width: number
 }
 
-const placeOf = (id: string, width: number, row = 0): Place => ({ id, width, x: 0, row, above: [], below: [] })
+function placeOf(id: string, width: number, weight: number, row = 0): Place {
+  return { id, width, weight, x: 0, row, above: [], below: [] }
+}
 
-/** Arranges a plan in rows, so that every edge leads downwards and none crosses a node. Heights are left to the browser. */
+const weightOf = (places: readonly Place[]) => places.reduce((sum, { weight }) => sum + weight, 0)
+
+function widthOf({ kind, name }: PlanNode): number {
+  if (name === undefined) return 76 + 8 * kind.length
+  return kind === 'remote' || kind === 'caching' || name.length > 20 ? 232 : 188
+}
+
+/** Arranges a plan in rows, so that every edge leads downwards and none crosses a node. The browser sets heights. */
 export function layOut(plan: Plan): Layout {
-  const places = new Map(nodesOf(plan).map(({ id }) => [id, placeOf(id, CARD_WIDTH)]))
+  const weigh = (node: PlanNode) => (plan.tables.includes(node) || node.kind === 'sideInput' ? TABLE_WEIGHT : 1)
+  const places = new Map(nodesOf(plan).map((node) => [node.id, placeOf(node.id, widthOf(node), weigh(node))]))
   const spans = plan.edges.map((edge) => ({
     edge,
     from: places.get(edge.from) as Place,
@@ -34,26 +47,23 @@ export function layOut(plan: Plan): Layout {
   }))
   assignRows([...places.values()], spans)
 
-  const routes = new Map<PlanEdge, string[]>()
+  const routes = new Map<PlanEdge, Place[]>()
   for (const { edge, from, to } of spans) {
     const way = [from]
     for (let row = from.row + 1; row <= to.row; row++) {
-      const [last, next] = [way.at(-1) as Place, row === to.row ? to : placeOf(`via${places.size}`, 0, row)]
+      const [last, next] = [way.at(-1) as Place, row === to.row ? to : placeOf(`via${places.size}`, 0, to.weight, row)]
       places.set(next.id, next)
       last.below.push(next)
       next.above.push(last)
       way.push(next)
     }
-    routes.set(
-      edge,
-      way.map(({ id }) => id),
-    )
+    routes.set(edge, way)
   }
 
   const all = [...places.values()]
   const rows: Place[][] = []
   for (const place of all) rows[place.row] = [...(rows[place.row] ?? []), place]
-  for (const row of rows) align(row, () => [])
+  for (const row of rows) align(row, ({ above }) => above)
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     for (const row of rows.toReversed()) align(row, ({ below }) => below)
     for (const row of rows) align(row, ({ above }) => above)
@@ -80,7 +90,8 @@ function assignRows(places: readonly Place[], spans: readonly { from: Place; to:
 function align(row: Place[], neighboursOf: (place: Place) => readonly Place[]): void {
   for (const place of row) {
     const neighbours = neighboursOf(place)
-    if (neighbours.length > 0) place.x = neighbours.reduce((sum, { x }) => sum + x, 0) / neighbours.length
+    const pull = neighbours.reduce((sum, { x, weight }) => sum + x * weight, 0)
+    if (neighbours.length > 0) place.x = pull / weightOf(neighbours)
   }
   row.sort((one, other) => one.x - other.x)
   // Places that would overlap form a block, which lies where its members want it on average.
@@ -89,8 +100,8 @@ function align(row: Place[], neighboursOf: (place: Place) => readonly Place[]): 
     let block = { members: [place], left: place.x - place.width / 2, width: place.width + GAP }
     for (let last = blocks.at(-1); last && last.left + last.width > block.left; last = blocks.at(-1)) {
       const members = [...last.members, ...block.members]
-      const pull = last.left * last.members.length + (block.left - last.width) * block.members.length
-      block = { members, left: pull / members.length, width: last.width + block.width }
+      const pull = last.left * weightOf(last.members) + (block.left - last.width) * weightOf(block.members)
+      block = { members, left: pull / weightOf(members), width: last.width + block.width }
       blocks.pop()
     }
     blocks.push(block)

@@ -34,7 +34,8 @@ export function markupOf({ plan, layout, readings, run, style, script }: PagePar
   )
   const passes = layout.rows.flat().filter(({ width }) => width === 0)
   const edges = Array.from(layout.routes, ([edge, route]) => {
-    return html`<g class="${edge.kind}" data-route="${route.join(' ')}"><path/><text>${edgeWords(edge)}</text></g>`
+    const ids = route.map(({ id }) => id).join(' ')
+    return html`<g class="${edge.kind}" data-route="${ids}"><path/><text>${edgeWords(edge)}</text></g>`
   })
   return html`<!doctype html>
 <html lang="en">
@@ -50,6 +51,7 @@ export function markupOf({ plan, layout, readings, run, style, script }: PagePar
   <h1>${plan.app}</h1>
   <p><span id="status" role="status">connecting</span> ${tasksOf(plan)}</p>
   ${figures(JOB, readings.get(JOB))}
+  <p id="faults" role="status"></p>
   <p id="notice" role="alert"></p>
 </header>
 <main tabindex="0" aria-label="The job's graph">

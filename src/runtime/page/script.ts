@@ -45,6 +45,12 @@ const short = formatter({ notation: 'compact', maximumSignificantDigits: 3 })
 const decimal = formatter({ maximumFractionDigits: 1 })
 const percent = formatter({ style: 'percent', maximumFractionDigits: 1 })
 const amount = (value) => (value < 100000 ? decimal(value < 100 ? value : Math.round(value)) : short(value))
+const UNITS = [['s', 1], ['ms', 1e-3], ['µs', 1e-6]]
+
+function duration(seconds) {
+  const [unit, length] = UNITS.find(([, length]) => seconds >= length) ?? UNITS.at(-1)
+  return amount(seconds / length) + ' ' + unit
+}
 
 /** Each form gives a figure's value, and its text. */
 const FORMS = {
@@ -53,7 +59,7 @@ const FORMS = {
   rate: [({ growth, seconds }) => growth / seconds, (value) => amount(value) + '/s'],
   timeShare: [({ growth, seconds }) => Math.min(1, growth / seconds), percent],
   share: [({ growth, per }) => growth / per, percent],
-  meanTime: [({ growth, per }) => growth / per, (time) => (time < 1 ? decimal(time * 1000) + ' ms' : decimal(time) + ' s')],
+  meanTime: [({ growth, per }) => growth / per, duration],
 }
 
 function showFigures(first, last) {
@@ -68,6 +74,15 @@ function showFigures(first, last) {
       figure.className = value > 0 ? alarm : ''
     })
   }
+}
+
+// The card may be out of sight.
+function showFaults() {
+  const faults = [...document.querySelectorAll('dd.fault')].map((figure) => {
+    const name = figure.closest('article').querySelector('h2').textContent
+    return figure.previousSibling.textContent + ' ' + figure.textContent + ': ' + name
+  })
+  put(byId('faults'), faults.join(' · '))
 }
 
 // Writing the same text again would end a selection, and have it read aloud once more.
@@ -103,10 +118,12 @@ async function poll() {
   while (samples.length > 2 && live.at - samples[1].at >= SPAN) samples.shift()
   showStatus(live.status)
   showFigures(samples[0], live)
+  showFaults()
 }
 
 new ResizeObserver(drawEdges).observe(byId('graph'))
-document.querySelector('article').scrollIntoView({ block: 'nearest', inline: 'center' })
+const main = document.querySelector('main')
+main.scrollLeft = (main.scrollWidth - main.clientWidth) / 2
 for (;;) {
   await poll()
   await new Promise((resolve) => setTimeout(resolve, INTERVAL))

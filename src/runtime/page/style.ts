@@ -1,4 +1,9 @@
-import { CARD_WIDTH, type Layout } from './layout.js'
+import type { Layout } from './layout.js'
+
+/** A graph that is too wide shrinks by these steps, as far as it can be read, and then scrolls. */
+const ZOOMS = [1, 0.9, 0.8]
+/** The padding beside the graph, and a scroll bar. */
+const MARGINS = 56
 
 const LOOK = `
 :root {
@@ -31,14 +36,14 @@ header {
   background: var(--card); border-bottom: 1px solid var(--border);
 }
 h1 { font-size: 19px; }
-header dl { display: flex; flex-wrap: wrap; gap: 4px 20px; margin-left: auto; }
+header dl { display: flex; flex-wrap: wrap; gap: 4px 16px; margin-left: auto; }
 header dl div { min-width: 64px; }
 header dd { font-size: 16px; }
 #status { margin-right: 8px; padding: 2px 10px; border: 1px solid; border-radius: 12px; color: var(--warning); }
 #status.running { color: var(--good); }
-#status.failed, .gone #status, #notice { color: var(--fault); }
-#notice { flex-basis: 100%; font-weight: 600; }
-#notice:empty { display: none; }
+#status.failed, .gone #status, #faults, #notice { color: var(--fault); }
+#faults, #notice { flex-basis: 100%; font-weight: 600; }
+#notice:empty, #faults:empty, .gone #faults { display: none; }
 .gone dd { color: var(--faint); font-weight: 400; }
 footer { padding: 6px 20px; border-top: 1px solid var(--border); font-size: 12px; }
 
@@ -80,16 +85,18 @@ g text {
 
 /** A narrow window gets a list, in which each card names its links. A wider one gets the graph. */
 export function styleOf({ rows, width }: Layout): string {
-  const places = rows
-    .flat()
-    .map(({ id, row, x, width }) => `#${id} { grid-area: ${row + 1} / 1; margin-left: ${x - width / 2}px; }`)
+  const places = rows.flat().map(({ id, row, x, width }) => {
+    return `#${id} { grid-area: ${row + 1} / 1; width: ${width}px; margin-left: ${x - width / 2}px; }`
+  })
+  const zooms = ZOOMS.slice(1).map((zoom, index) => {
+    return `@media (width < ${Math.ceil(width * (ZOOMS[index] ?? 1)) + MARGINS}px) { #graph { zoom: ${zoom}; } }`
+  })
   return `${LOOK}
 @media (width >= 640px) {
   #graph { width: ${width}px; row-gap: 44px; }
-  #graph > i { width: 0; }
-  article { width: ${CARD_WIDTH}px; align-self: start; }
+  article { align-self: start; }
   .links { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); }
-  ${places.join('\n  ')}
+  ${[...places, ...zooms].join('\n  ')}
 }
 `
 }

@@ -8,6 +8,7 @@ export interface Plan extends Readonly<Record<List, readonly PlanNode[]>> {
   readonly version: 1
   readonly app: string
   readonly tasks: number
+  /** They form no cycle, on which the page's layout relies. */
   readonly edges: readonly PlanEdge[]
 }
 

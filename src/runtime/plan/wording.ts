@@ -26,7 +26,9 @@ export function visible(text: string): string {
 
 export const quoted = (name: string): string => visible(JSON.stringify(name))
 
-export const tasksOf = ({ tasks }: Plan): string => (tasks === 1 ? '1 task' : `${tasks} tasks`)
+const counted = (count: unknown, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
+
+export const tasksOf = ({ tasks }: Plan): string => counted(tasks, 'task')
 
 /** Operators are numbered, as most of them have no name. */
 export function kindWords({ id, kind }: PlanNode): string {
@@ -42,6 +44,8 @@ export const edgeWords = ({ kind }: PlanEdge): string => EDGES[kind] ?? kind
 
 export function settingsOf({ settings }: PlanNode): string[] {
   return Object.entries(settings).map(([name, value]) => {
+    if (name === 'scope') return `one per ${value}`
+    if (name === 'partitions') return counted(value, 'partition')
     if (typeof value !== 'number') return value === true ? name : `${name} ${value}`
     if (!IS_DURATION.test(name)) return `${name} ${value}${IS_RATE.test(name) ? '/s' : ''}`
     const [unit, length] = UNITS.find(([, length]) => value > 0 && value % length === 0) ?? ['ms', 1]

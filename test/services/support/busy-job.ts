@@ -45,7 +45,7 @@ export async function startBusyJob() {
   const world = { isDown: false }
   let calls = 0
   const getAll = (keys) => (++calls % 4 ? keys.map((key) => [key, 'member']) : Promise.reject(new Error('busy')))
-  const source = remoteTable({ name: 'members', read: { getAll }, rateLimit: { read: 50 }, retry: { attempts: 20 } })
+  const source = remoteTable({ name: 'members', read: { getAll }, rateLimit: { read: 15 }, retry: { attempts: 20 } })
   const members = cachingTable({ source, cache: levelTable({ name: 'members-on-disk' }), ttl: 60_000 })
   const get = () => (world.isDown ? Promise.reject(new Error('down')) : 1)
   const scores = remoteTable({ name: 'scores', read: { get }, breaker: { failures: 2, resetAfter: 100 } })
