@@ -1,10 +1,11 @@
 import { Command } from 'commander'
 import { examples } from './help.js'
 import { OWN_COPY } from './installation.js'
+import { addPlan } from './plan-command.js'
 import { addRun } from './run-command.js'
 
 /** Each adds one command, and imports what its action needs only in that action, so that help stays quick. */
-const COMMANDS: ((program: Command) => void)[] = [addRun]
+const COMMANDS: ((program: Command) => void)[] = [addRun, addPlan]
 
 export function createProgram(): Command {
   const program = new Command('sidetable')
