@@ -1,6 +1,5 @@
-import { spawnSync } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
-import { delimiter, join, resolve } from 'node:path'
+import { join } from 'node:path'
 import { PassThrough } from 'node:stream'
 import { Registry } from 'prom-client'
 import {
@@ -17,13 +16,9 @@ import {
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { recordingLogger } from '../support/observe.js'
 import { tempDir } from '../support/temp.js'
+import { promtool } from './support/prometheus.js'
 
-function promtool(scrape) {
-  const env = { ...process.env, PATH: resolve('.cache/bin') + delimiter + process.env.PATH }
-  const { error, status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input: scrape, env })
-  if (error) throw new Error('promtool is missing; run .ci/install-servers', { cause: error })
-  return { status, output: `${stdout}${stderr}` }
-}
+const check = (scrape) => promtool(['check', 'metrics'], scrape)
 
 async function scrapeOfRunningJob() {
   const stateDir = tempDir()
@@ -69,8 +64,8 @@ async function scrapeOfRunningJob() {
 it('promtool accepts a scrape of a running job without a warning', async () => {
   const scrape = await scrapeOfRunningJob()
   expect(scrape).toContain('sidetable_input_messages_total{app="scraped",stream="views"} 30')
-  expect(promtool(scrape)).toEqual({ status: 0, output: '' })
-  expect(promtool(scrape.replaceAll('retries_total', 'retries')).status).not.toBe(0)
+  expect(check(scrape)).toEqual({ status: 0, output: '' })
+  expect(check(scrape.replaceAll('retries_total', 'retries')).status).not.toBe(0)
 })
 
 it('the docs list exactly the metrics that a job publishes', async () => {
