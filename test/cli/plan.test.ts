@@ -143,10 +143,14 @@ it('escapes what a terminal would obey, in text and in JSON', async () => {
 })
 
 it('escapes what Mermaid would read as its own', async () => {
-  const { stdout } = await plan(named('"]) <b> `*_ #1; %%{ $$ fa:fa-x www.a.b direction LR\n'), '--format', 'mermaid')
+  const { stdout } = await plan(
+    named('"]) <b> `*_ #1; %%{ $$ fa:fa-x a\\n www.a.b direction LR\n'),
+    '--format',
+    'mermaid',
+  )
   expect(stdout).toMatchInlineSnapshot(`
     "flowchart TD
-      input1(["input<br>#34;#93;#41; #60;b#62; #96;#42;#95; #35;1#59; #37;#37;#123; #36;#36; fa#58;fa-x www#46;a.b direction#32;LR#92;u000a<br>1 partition"])
+      input1(["input<br>#34;#93;#41; #60;b#62; #96;#42;#95; #35;1#59; #37;#37;#123; #36;#8203;#36; fa#58;#8203;fa-x a#92;#8203;n www#46;a.b direction#32;LR#92;u000a<br>1 partition"])
       operator1["join 1"]
       table1[("memory table<br>café<br>one per task")]
       input1 --> operator1

@@ -8,12 +8,20 @@ const SHAPES: Partial<Record<List, readonly [open: string, close: string]>> = {
 const STREAM_SHAPE = ['([', '])'] as const
 
 /**
- * Inside quotes, Mermaid still reads HTML, Markdown, icons, formulas and directives, so all but plain text becomes
- * an entity code. Plain text is not enough after "www", which begins a link, or "direction", which is a statement.
+ * Inside quotes, Mermaid still reads HTML, Markdown and directives, so all but plain text becomes an entity code.
+ * Plain text is not enough after "www", which begins a link, or "direction", which is a statement.
  */
 const SPECIAL = /[^\p{L}\p{N} .,/-]|(?<=www)\.|(?<=direction) /giu
 
-const escaped = (text: string) => visible(text).replace(SPECIAL, (char) => `#${char.codePointAt(0)};`)
+/** What it finds even after decoding: formulas, line breaks, icons, and its own marks for entities. */
+const DECODED_SYNTAX = /\$(?=\$)|\\(?=n)|:(?=fa-)|ﬂ(?=°)|¶(?=ß)/g
+const ZERO_WIDTH_SPACE = '\u200b'
+
+function escaped(text: string): string {
+  return visible(text)
+    .replace(DECODED_SYNTAX, `$&${ZERO_WIDTH_SPACE}`)
+    .replace(SPECIAL, (char) => `#${char.codePointAt(0)};`)
+}
 
 /** A plan as a Mermaid flowchart. */
 export function planAsMermaid(plan: Plan): string {
