@@ -15,8 +15,11 @@ interface Sample {
   readonly hitRate: number | undefined
 }
 
-/** Shows a job's progress if standard error is a terminal. Gives the function that takes it away. */
-export function showProgress(registry: Registry, noun = 'message'): () => void {
+/**
+ * Shows a job's progress if standard error is a terminal. Gives the function that takes it away. `knowsLag` is
+ * false if an input may not know its length, because its lag is then only the rest of a batch.
+ */
+export function showProgress(registry: Registry, noun = 'message', knowsLag = true): () => void {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return ignore
   let line: StatusLine | undefined = new StatusLine()
   const samples: Sample[] = []
@@ -25,7 +28,7 @@ export function showProgress(registry: Registry, noun = 'message'): () => void {
     // The wait for the first message is no part of the rate.
     if (samples.length > WINDOW || samples.at(-1)?.processed === 0) samples.shift()
     samples.push(latest)
-    line?.draw(describe(samples[0] ?? latest, latest, noun))
+    line?.draw(describe(samples[0] ?? latest, latest, noun, knowsLag))
   }
   const timer = setInterval(() => update().catch(ignore), INTERVAL).unref()
   return () => {
@@ -35,16 +38,16 @@ export function showProgress(registry: Registry, noun = 'message'): () => void {
   }
 }
 
-function describe(first: Sample, last: Sample, noun: string): string {
+function describe(first: Sample, last: Sample, noun: string, knowsLag: boolean): string {
   if (last.processed === 0 && last.loaded > 0) return `Loading tables: ${formatCount(last.loaded, 'record')}`
   const elapsed = last.time - first.time
   const parts = [formatCount(last.processed, noun)]
   if (elapsed > 0) parts.push(`${formatNumber(((last.processed - first.processed) / elapsed) * 1000)}/s`)
   if (last.hitRate !== undefined) parts.push(`${Math.floor(last.hitRate * 100)}% cache hits`)
   const taken = last.processed - first.processed
-  // The lag of a stream that does not know its length is only the rest of a batch, and does not fall as we go on.
+  // An input that grows about as quickly as it is read has no end in sight.
   const isFalling = (first.lag ?? 0) - (last.lag ?? 0) > taken / 2
-  if (last.lag && taken > 0 && isFalling) parts.push(`${formatDuration((last.lag / taken) * elapsed)} left`)
+  if (knowsLag && last.lag && taken > 0 && isFalling) parts.push(`${formatDuration((last.lag / taken) * elapsed)} left`)
   return parts.join(', ')
 }
 

@@ -1,6 +1,7 @@
 import { constants } from 'node:os'
 import { register } from 'prom-client'
 import { type App, type RunOptions, type RunSummary, runApp } from '../index.js'
+import type { Application } from '../runtime/app.js'
 import { showProgress } from './progress.js'
 import { logger, note } from './terminal.js'
 
@@ -31,7 +32,8 @@ export async function runAsProcess(app: App, options: RunOptions = {}, noun?: st
     }
   }
   for (const signal of SIGNALS) process.on(signal, onSignal)
-  const hideProgress = showProgress(options.registry ?? register, noun)
+  const knowsLag = (app as Application).inputs.every(({ stream }) => stream.resumable)
+  const hideProgress = showProgress(options.registry ?? register, noun, knowsLag)
   try {
     const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal
     const summary = await runApp(app, { ...options, logger: options.logger ?? logger, signal })
