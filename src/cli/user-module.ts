@@ -75,5 +75,6 @@ async function compile(path: string): Promise<unknown> {
 function exportsOf(loaded: unknown): UserModule {
   const field = (holder: unknown, name: string): unknown => Object(holder)[name]
   const outer = field(loaded, 'default')
-  return { default: field(outer, 'default') ?? outer, options: field(loaded, 'options') ?? field(outer, 'options') }
+  const main = field(outer, '__esModule') ? field(outer, 'default') : outer
+  return { default: main, options: field(loaded, 'options') ?? field(outer, 'options') }
 }

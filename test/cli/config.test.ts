@@ -72,6 +72,14 @@ test('a loader module is given the other settings', async () => {
   expect(config).toEqual({ 'db.host': 'prod-eu', stage: 'prod', zone: '-eu' })
 })
 
+test('a loader may export the settings themselves, even one named default', async () => {
+  const files = {
+    'a.mjs': 'export default { default: { a: 1 }, b: 2 }',
+    'c.ts': 'export default { default: { c: 3 }, d: 4 }',
+  }
+  expect(await configOf(files)).toEqual({ 'default.a': 1, b: 2, 'default.c': 3, d: 4 })
+})
+
 test('__proto__ is a key like any other', async () => {
   const files = { 'a.json': '{"__proto__": {"polluted": 1}}', 'b.yaml': 'constructor: { prototype: { polluted: 2 } }' }
   const { stdout } = await run(files, ['__proto__=3'])
