@@ -60,6 +60,17 @@ describe('the endpoint', () => {
     expect(await request(options, '/metrics', 'POST')).toMatchObject({ status: 405 })
   })
 
+  it("serves the plan, and a page whose figures do not collect the user's metrics", async () => {
+    const options = isolated({ metrics: { port: 0 } })
+    const collect = () => Promise.reject(new Error('no'))
+    new Gauge({ name: 'broken', help: 'Fails.', registers: [options.registry], collect })
+    await start(idle(), options)
+    const [page, plan, live] = await Promise.all(['/', '/plan.json', '/live.json'].map((at) => request(options, at)))
+    expect(page).toMatchObject({ type: 'text/html; charset=utf-8', body: expect.stringContaining('<h1>job</h1>') })
+    expect(JSON.parse(plan.body)).toMatchObject({ version: 1, app: 'job', inputs: [{ name: 'in' }] })
+    expect(JSON.parse(live.body)).toMatchObject({ status: 'running' })
+  })
+
   it('is healthy throughout, and ready only while the job runs', async () => {
     const options = isolated({ metrics: { port: 0 } })
     const [made, closed] = [gate(), gate()]
