@@ -1,5 +1,6 @@
 import { appendFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
+import { gzipSync } from 'node:zlib'
 import { fileStream, type ReadRequest, type StreamBatch } from 'sidetable'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { checkpointAfter, failure, request, tempFile } from './support.js'
@@ -75,6 +76,23 @@ describe('following a file', () => {
     const resumed = follow(path, { checkpoint: checkpointAfter(follower.batches) })
     await resumed.caughtUpWith([{ b: '4' }])
     expect(resumed.records()[0]?.offset).toBe(3)
+  })
+
+  it.each([
+    ['gzip', (text: string) => gzipSync(text)],
+    ['UTF-16', (text: string) => Buffer.from(text, 'utf16le')],
+  ])('follows %s that grows by odd pieces, and starts over when it is rewritten', async (_, encode) => {
+    const [first, second] = [encode('Members\nid;a\n1;x\n'), encode('2;y\n')]
+    const path = tempFile('a.csv', first.subarray(0, 1))
+    const follower = follow(path)
+    await follower.caughtUpWith([])
+    appendFileSync(path, Buffer.concat([first.subarray(1), second.subarray(0, 3)]))
+    const rows = [{ id: '1', a: 'x' }, { id: '2', a: 'y' }, { b: '3' }]
+    await follower.caughtUpWith(rows.slice(0, 1))
+    appendFileSync(path, second.subarray(3))
+    await follower.caughtUpWith(rows.slice(0, 2))
+    writeFileSync(path, encode('b\n3\n'))
+    await follower.caughtUpWith(rows)
   })
 
   const filler = '\n'.repeat(5000)

@@ -5,6 +5,7 @@ import { describe, expect, it } from 'vitest'
 import { batchesOf, failure, recordsOf, request, tempFile, thrownBy, valuesOf } from './support.js'
 
 const MIB = 2 ** 20
+const NOT_UTF8 = 'the record is not valid UTF-8; if the file is in a code page, name it, as in encoding: "windows-1252"'
 
 describe('the fileStream descriptor', () => {
   it('is named by its normalised path, also when given a URL', () => {
@@ -30,6 +31,11 @@ describe('the fileStream descriptor', () => {
     ['unknown option keys', () => fileStream('a.csv', { keys: 'id' } as never)],
     ['not a JSON array', () => fileStream('a.json', { follow: true })],
     ['columns is for csv', () => fileStream('a.ndjson', { columns: ['a'] })],
+    ['delimiter is for csv', () => fileStream('a.json.gz', { delimiter: ';' })],
+    ['headerLine is for csv', () => fileStream('a.ndjson', { headerLine: 2 })],
+    ['headerLine must be', () => fileStream('a.csv', { headerLine: 0 })],
+    ['other than a quote', () => fileStream('a.csv', { delimiter: '"' })],
+    ['"windows-1252"', () => fileStream('a.csv', { encoding: 'ansi' as never })],
     ['all different', () => fileStream('a.csv', { columns: ['a', 'a'] })],
     ['one or more', () => fileStream('a.csv', { columns: [] })],
     ['not async', () => fileStream('a.csv', { parse: async (row) => row })],
@@ -121,8 +127,8 @@ describe('a bad record', () => {
     ['a.ndjson', '1\n\nsecret\n2\n', 'secret', 'line 3: the record is not valid JSON'],
     ['a.json', '[1,\n\n{secret},2]', '{secret}', 'line 3: the record is not valid JSON'],
     ['a.json', '[1,,2]', '', 'line 1: the record is not valid JSON'],
-    ['a.ndjson', '1\n"secret\xff"\n2', '"secret\ufffd"', 'line 2: the record is not valid UTF-8'],
-    ['a.csv', 'a\n1\nsecret\xff\n2', 'secret\ufffd', 'line 3: the record is not valid UTF-8'],
+    ['a.ndjson', '1\n"secret\xff"\n2', '"secret\ufffd"', `line 2: ${NOT_UTF8}`],
+    ['a.csv', 'a\n1\nsecret\xff\n2', 'secret\ufffd', `line 3: ${NOT_UTF8}`],
     ['a.csv', 'a,b\n"1\n",2\nsecret\n3,4', 'secret', 'line 4: expected 2 columns, as in the header, but found 1'],
   ])('in %s %j is named, not quoted, and passed over', async (name, content, raw, message) => {
     const path = tempFile(name, Buffer.from(content, 'latin1'))
@@ -150,8 +156,6 @@ describe('a file that cannot be read', () => {
     ['a.csv', 'a,b\n1,2\n3,"open\n5,"next"\n', 1, 'line 3: a quote is never closed'],
     ['a.csv', 'a,b,a\n1,2,3\n', 0, 'line 1: the header names the column "a" twice'],
     ['a.csv', '\nb,c\n', 0, 'line 2: the key "a" is not among the columns "b", "c"'],
-    ['a.csv', 'a,b\r1,2\r', 0, 'line 1: lines must end in LF or CRLF'],
-    ['a.csv', '\xff\xfea\x00', 0, 'line 1: expected UTF-8, but found UTF-16'],
     ['a.json', '[1,\n2,\n{"a":', 2, 'line 3: the file ends before the array does'],
     ['a.json', '[1,2', 1, 'line 1: the file ends before the array does'],
     ['a.json', '[1,\n"open,\n"next"]', 1, 'line 2: a string is never closed'],

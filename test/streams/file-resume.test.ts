@@ -124,7 +124,7 @@ describe('resuming', () => {
   })
 
   it.each([
-    ['{"version":2}', 'STATE_TOO_NEW'],
+    ['{"version":3}', 'STATE_TOO_NEW'],
     ['{"version":1,"bytes":-1}', 'STATE_DAMAGED'],
     ['nonsense', 'STATE_DAMAGED'],
   ])('refuses the checkpoint %s, for reading and for writing', async (checkpoint, code) => {

@@ -1,6 +1,7 @@
-import type { FileHandle } from 'node:fs/promises'
+import { gzipSync } from 'node:zlib'
 import { Deferred, ignore } from '../../table/awaitable.js'
 import { extendPrefix, type FileRef, fileFailed, type Prefix } from './file.js'
+import type { Sink } from './sink.js'
 
 const CHUNK_LENGTH = 64 * 1024
 const MAX_UNWRITTEN_BYTES = 2 * 2 ** 20
@@ -19,9 +20,11 @@ export class Appender {
 
   constructor(
     readonly file: FileRef,
-    readonly handle: FileHandle,
+    readonly sink: Sink,
     /** What the file will hold once the chunks are written. */
     private sealed: Prefix,
+    /** Makes each chunk a gzip member, so that the file is a whole archive wherever it was sealed. */
+    readonly gzip: boolean,
   ) {
     this.#written = sealed.bytes
   }
@@ -35,11 +38,13 @@ export class Appender {
   }
 
   /** Starts writing all that was appended, and says what the file will then hold. */
-  seal(): Prefix {
+  seal(last = false): Prefix {
     clearTimeout(this.#timer)
     this.#timer = undefined
-    if (this.#text === '' || this.failure) return this.sealed
-    const chunk = Buffer.from(this.#text)
+    // A file of no bytes is not an archive.
+    const needed = this.#text !== '' || (this.gzip && this.sealed.bytes === 0 && last)
+    if (!needed || this.failure) return this.sealed
+    const chunk = this.gzip ? gzipSync(this.#text) : Buffer.from(this.#text)
     this.#text = ''
     this.sealed = extendPrefix(this.sealed, chunk)
     if (this.#chunks.push(chunk) === 1) this.#enqueue(() => this.#writeChunks())
@@ -69,11 +74,7 @@ export class Appender {
 
   async #writeChunks(): Promise<void> {
     const bytes = Buffer.concat(this.#chunks.splice(0))
-    for (let at = 0; at < bytes.length; ) {
-      const { bytesWritten } = await this.handle.write(bytes, at, bytes.length - at)
-      if (bytesWritten === 0) throw new Error('the file accepts no more bytes')
-      at += bytesWritten
-    }
+    await this.sink.write(bytes)
     this.#written += bytes.length
     if (this.#isFull()) return
     this.#room?.resolve()

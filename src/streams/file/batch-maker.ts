@@ -1,58 +1,51 @@
-import { messageOf, SidetableError, showKey } from '../../table/errors.js'
+import { SidetableError } from '../../table/errors.js'
 import { type KeyOption, type KeyReader, keyReader } from '../record-key.js'
 import type { StreamBatch, StreamRecord } from '../stream.js'
 import type { Block } from './block.js'
-import { toCheckpoint } from './checkpoint.js'
-import { type FileRef, fileDamaged } from './file.js'
-import { type Decoder, Malformed } from './format.js'
+import { type Place, toCheckpoint } from './checkpoint.js'
+import type { FileRef } from './file.js'
+import { Malformed, type Reading } from './format.js'
+import { JsonNumber } from './json-number.js'
+import { isRoundedKey } from './rounded-key.js'
 
 export interface RecordOptions {
-  readonly key: KeyOption<unknown> | undefined
-  readonly parse: ((record: unknown) => unknown) | undefined
+  readonly key?: KeyOption<unknown> | undefined
+  readonly parse?: ((record: unknown) => unknown) | undefined
 }
 
-/** Turns the blocks of one file into batches of keyed, numbered records. */
+type Batch = Required<Pick<StreamBatch, 'records' | 'checkpoint'>>
+
+/** Turns blocks into batches of keyed, numbered records. */
 export class BatchMaker {
-  /** True until the header has been read, in a format that has one. */
-  needsHeader: boolean
   readonly #keyOf: KeyReader
+  /** True if a key may be made from a number, rather than be it. */
+  readonly #derivesKey: boolean
 
   constructor(
     readonly file: FileRef,
-    readonly decoder: Decoder,
     readonly options: RecordOptions,
     /** The offset of the next record. */
-    public offset: number,
+    private offset: number,
   ) {
-    this.needsHeader = decoder.readHeader !== undefined
     this.#keyOf = keyReader(options.key)
+    this.#derivesKey = typeof options.key === 'function' || options.parse !== undefined
   }
 
-  readHeader(block: Block): void {
-    const { key, parse } = this.options
-    try {
-      const columns = this.decoder.readHeader?.(block) ?? []
-      // With `parse`, the key is a field of what that returns, which need not be a column.
-      if (typeof key === 'string' && !parse && !columns.includes(key)) {
-        throw new Malformed(`the key ${showKey(key)} is not among the columns ${columns.map(showKey).join(', ')}`)
-      }
-    } catch (problem) {
-      throw fileDamaged(this.file, block.lineOf(0), messageOf(problem))
-    }
-    this.needsHeader = false
-  }
-
-  make(block: Block): Required<Pick<StreamBatch, 'records' | 'checkpoint'>> {
-    const skipped = this.needsHeader && block.length > 0 ? 1 : 0
-    if (skipped) this.readHeader(block)
-    const decode = this.decoder.decode(block)
+  make(block: Block, { decoder, header }: Reading): Batch {
+    const decode = decoder.decode(block)
     const records: StreamRecord[] = []
-    const firstOffset = this.offset
-    for (let index = skipped; index < block.length; index++) records.push(this.#record(block, index, decode))
+    const { offset } = this
+    for (let index = 0; index < block.length; index++) records.push(this.#record(block, index, decode))
+    const dialect = { delimiter: header?.delimiter, headerLine: header?.line }
     return {
       records,
-      checkpoint: (count) => toCheckpoint({ ...block.placeAfter(skipped + count), offset: firstOffset + count }),
+      checkpoint: (count) => toCheckpoint({ ...block.placeAfter(count), offset: offset + count, ...dialect }),
     }
+  }
+
+  none(place: Place): Batch {
+    const { offset } = this
+    return { records: [], checkpoint: () => toCheckpoint({ ...place, offset }) }
   }
 
   #record(block: Block, index: number, decode: (index: number) => unknown): StreamRecord {
@@ -60,23 +53,26 @@ export class BatchMaker {
     const { parse } = this.options
     let problem = 'the record cannot be decoded'
     try {
-      if (!block.isUtf8(index)) throw new Malformed('the record is not valid UTF-8')
+      const misread = block.problemWith(index)
+      if (misread) throw new Malformed(`the record ${misread}`)
       const decoded = decode(index)
       problem = 'the parse function threw'
       const value = parse ? parse(decoded) : decoded
       problem = 'the key function threw'
-      const key = this.#keyOf(value)
-      // Such ids are rounded as they are read, and neighbours would become one key.
-      if (typeof key === 'number' && Number.isInteger(key) && !Number.isSafeInteger(key)) {
-        throw new Malformed('the key is a number too large to be exact; keep it as a string')
-      }
-      return { offset, key, value }
+      return { offset, key: this.#checked(this.#keyOf(value), block, index), value }
     } catch (thrown) {
       // Other people's messages tend to quote the record, so they are left in the cause.
       const ours = thrown instanceof Malformed
       const message = `${this.file.name}, line ${block.lineOf(index)}: ${ours ? thrown.message : problem}`
       const error = new SidetableError('BAD_RECORD', message, { cause: ours ? (thrown.cause ?? thrown) : thrown })
-      return { offset, value: block.bytesOf(index).toString(), error }
+      return { offset, value: block.charset.decode(block.bytesOf(index)), error }
     }
+  }
+
+  #checked(key: unknown, block: Block, index: number): unknown {
+    if (key === undefined || (typeof key === 'string' && !this.#derivesKey)) return key
+    if (key instanceof JsonNumber) return key.text
+    if (!isRoundedKey(key, block, index)) return key
+    throw new Malformed('the key is a number too large to be exact; keep it as a string')
   }
 }

@@ -1,4 +1,5 @@
-import { isAscii, isUtf8 } from 'node:buffer'
+import { isAscii } from 'node:buffer'
+import type { Charset } from './charset.js'
 import type { Place } from './checkpoint.js'
 import { extendPrefix } from './file.js'
 import type { Frames } from './framing.js'
@@ -12,13 +13,14 @@ export class Block {
   constructor(
     readonly start: Place,
     readonly bytes: Buffer,
-    /** The same bytes, one character each. */
+    /** The same bytes as they were framed, one character each. */
     readonly latin1: string,
     readonly frames: Frames,
+    readonly charset: Charset,
   ) {
     const consumed = bytes.subarray(0, frames.consumed)
     this.#ascii = isAscii(consumed)
-    this.#valid = this.#ascii || isUtf8(consumed)
+    this.#valid = this.#ascii || charset.accepts(consumed)
   }
 
   get length(): number {
@@ -32,13 +34,13 @@ export class Block {
 
   /** May be a view that keeps the whole block alive, so it is for decoding, not for keeping. */
   textOf(index: number): string {
-    const start = this.frames.starts[index]
-    const end = this.frames.ends[index]
-    return this.#ascii ? this.latin1.slice(start, end) : this.bytes.toString('utf8', start, end)
+    if (!this.#ascii) return this.charset.decode(this.bytesOf(index))
+    return this.latin1.slice(this.frames.starts[index], this.frames.ends[index])
   }
 
-  isUtf8(index: number): boolean {
-    return this.#valid || isUtf8(this.bytesOf(index))
+  /** Completes "the record …", if its bytes are not in the file's encoding. */
+  problemWith(index: number): string | undefined {
+    return this.#valid ? undefined : this.charset.problemWith(this.bytesOf(index))
   }
 
   lineOf(index: number): number {

@@ -1,29 +1,18 @@
 import type { Block } from './block.js'
-import { columnsOf, dialectProblem, TITLE_HINT } from './csv-header.js'
+import { TITLE_HINT } from './csv-header.js'
+import type { RowParser } from './csv-rows.js'
 import { type Decoder, Malformed } from './format.js'
 
 const LINE_END = Buffer.from('\r\n')
 
 /** Turns rows into objects whose fields the header names. */
 export class CsvDecoder implements Decoder {
-  #columns: readonly string[] = []
-  /** One more than the columns, if the header ends in a separator. */
-  #width = 0
-
   constructor(
-    readonly delimiter: string,
-    readonly parseRows: (bytes: Buffer) => string[][],
+    readonly columns: readonly string[],
+    /** More than the columns, if the header ends in separators. */
+    readonly width: number,
+    readonly parseRows: RowParser,
   ) {}
-
-  readHeader(block: Block): readonly string[] {
-    if (!block.isUtf8(0)) throw new Malformed('the header is not valid UTF-8')
-    const problem = dialectProblem(block.textOf(0), this.delimiter)
-    if (problem) throw new Malformed(problem)
-    const columns = columnsOf(this.parseRows(block.bytesOf(0))[0] ?? [])
-    this.#width = columns.length
-    this.#columns = columns.length > 1 && columns.at(-1) === '' ? columns.slice(0, -1) : columns
-    return this.#columns
-  }
 
   decode(block: Block): (index: number) => unknown {
     let rows = block.length === 0 ? [] : this.parseRows(block.bytesOf(0, block.length - 1))
@@ -35,13 +24,8 @@ export class CsvDecoder implements Decoder {
   }
 
   #toObject(cells: string[]): Record<string, unknown> {
-    const columns = this.#columns
-    if (cells.length !== this.#width || cells[columns.length]) {
-      const found = cells.length === this.#width ? 'a value after the last' : cells.length
-      const expected = cells.length === this.#width ? columns.length : this.#width
-      if (expected === 1) throw new Malformed(`expected 1 column, as in the header, but found ${found}; ${TITLE_HINT}`)
-      throw new Malformed(`expected ${expected} columns, as in the header, but found ${found}`)
-    }
+    const { columns } = this
+    if (cells.length !== this.width || cells.length > columns.length) this.#checkWidth(cells)
     const record: Record<string, unknown> = {}
     for (let at = 0; at < columns.length; at++) {
       const column = columns[at] as string
@@ -55,5 +39,15 @@ export class CsvDecoder implements Decoder {
         })
     }
     return record
+  }
+
+  #checkWidth(cells: string[]): void {
+    const { columns, width } = this
+    const fits = cells.length >= columns.length && cells.length <= width
+    if (fits && cells.slice(columns.length).every((cell) => cell === '')) return
+    const found = fits ? 'a value after the last' : cells.length
+    const expected = `${columns.length} column${columns.length === 1 ? '' : 's'}`
+    const hint = cells.length > columns.length ? `; ${TITLE_HINT}` : ''
+    throw new Malformed(`expected ${expected}, as in the header, but found ${found}${hint}`)
   }
 }

@@ -1,11 +1,12 @@
 import { kindOf, showKey } from '../../table/errors.js'
 import { isObject } from '../../table/options.js'
 import type { Encoder } from './format.js'
-import { toJson } from './json.js'
+import { JsonNumber, toJson } from './json-number.js'
 
 // Some spreadsheets also take the full-width forms of = + - and @.
 const FORMULA = /^[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]/
-const SIGNED_NUMBER = /^[+-](\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i
+// Also as other countries write them: -1.234,5 and -5%.
+const SIGNED_NUMBER = /^[+-][\d.,]*\d\.?(e[+-]?\d+)?%?$/i
 
 /** Writes objects as rows, under a header that the first of them gives unless the columns are known. */
 export class CsvEncoder implements Encoder {
@@ -53,6 +54,7 @@ export class CsvEncoder implements Encoder {
 function toCell(value: unknown): string {
   if (value === null || value === undefined) return ''
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean') return String(value)
+  if (value instanceof JsonNumber) return value.text
   if (value instanceof Date) return value.toISOString()
   const text = typeof value === 'string' ? value : toJson(value)
   if (!text.isWellFormed()) throw new TypeError('UTF-8 cannot hold text with half of a surrogate pair')

@@ -1,35 +1,61 @@
 import { CsvDecoder } from './csv-decoder.js'
+import { DELIMITERS, findHeaderRow } from './csv-dialect.js'
 import { CsvEncoder } from './csv-encoder.js'
-import { dialectProblem } from './csv-header.js'
-import type { Format } from './format.js'
+import { columnsOf, paddedDelimiter } from './csv-header.js'
+import { rowParsers } from './csv-rows.js'
+import { type Encoder, type Format, Malformed, type Reading, type ReadSettings } from './format.js'
+import type { Head } from './head.js'
 import { isEmptyRow, quotedLineFraming } from './line-framing.js'
 
 /** CSV or TSV. The libraries are loaded on first use, so that other programs do not pay for them. */
-export function delimited(delimiter: string): Format {
+export function delimited(usual: string): Format {
   return {
-    framing: quotedLineFraming(delimiter),
-    async decoder() {
-      const { parse } = await import('csv-parse/sync')
-      const lenient = { relax_column_count: true, relax_quotes: true, skip_empty_lines: true }
-      const options = { delimiter, record_delimiter: ['\r\n', '\n'], ...lenient }
-      return new CsvDecoder(delimiter, (bytes) => parse(bytes, options))
-    },
-    async encoder({ columns }) {
-      const { stringify } = await import('csv-stringify/sync')
-      const allQuoted = (cells: string[]) => stringify([cells], { delimiter, quoted: true, quoted_empty: true })
-      const formatRow = (cells: string[]) => {
-        // The library sets itself up anew for each call, so it gets only the rows that may need quotes.
-        const plain = cells.every((cell) => !/["\r\n]/.test(cell) && !cell.includes(delimiter))
-        if (!plain) return stringify([cells], { delimiter, quoted_match: /[\r\n]/ })
-        const line = cells.join(delimiter)
-        // Without quotes, it would be passed over when read.
-        return isEmptyRow(line, 0, line.length, delimiter) ? allQuoted(cells) : `${line}\n`
-      }
-      const formatHeader = (cells: string[]) => {
-        const line = formatRow(cells)
-        return dialectProblem(line.slice(0, -1), delimiter) ? allQuoted(cells) : line
-      }
-      return new CsvEncoder(columns, formatHeader, formatRow)
-    },
+    delimiter: usual,
+    reading: (head, settings) => reading(head, settings, usual),
+    encoder: ({ columns, delimiter = usual }) => encoder(columns, delimiter),
   }
+}
+
+async function reading(head: Head, settings: ReadSettings, usual: string): Promise<Reading | undefined> {
+  const parserFor = await rowParsers(head)
+  const found = findHeaderRow(head, settings, usual, parserFor)
+  if (!found) return undefined
+  const { delimiter, block, index, rows } = found
+  if (block.length === 0)
+    return { framing: quotedLineFraming(delimiter), decoder: new CsvDecoder([], 0, parserFor(delimiter)) }
+  const line = block.lineOf(index)
+  try {
+    const misread = block.problemWith(index)
+    if (misread) throw new Malformed(`the header ${misread}`)
+    const padded = paddedDelimiter(block.textOf(index), delimiter)
+    const parseRows = parserFor(delimiter, padded)
+    const cells = parseRows(block.bytesOf(index))[0] ?? []
+    const columns = columnsOf(cells, settings.keyColumn, rows.slice(index + 1))
+    return {
+      framing: quotedLineFraming(delimiter, padded),
+      decoder: new CsvDecoder(columns, cells.length, parseRows),
+      header: { columns, delimiter, line, end: block.placeAfter(index + 1) },
+    }
+  } catch (problem) {
+    throw problem instanceof Malformed ? head.damaged(line, problem.message) : problem
+  }
+}
+
+async function encoder(columns: readonly string[] | undefined, delimiter: string): Promise<Encoder> {
+  const { stringify } = await import('csv-stringify/sync')
+  const allQuoted = (cells: string[]) => stringify([cells], { delimiter, quoted: true, quoted_empty: true })
+  const others = DELIMITERS.filter((other) => other !== delimiter)
+  const hasOther = (cell: string) => others.some((other) => cell.includes(other))
+  const formatRow = (cells: string[]) => {
+    // With one column, a reader has only such cells to tell the delimiter by.
+    if (cells.length === 1 && cells.some(hasOther)) return allQuoted(cells)
+    // The library sets itself up anew for each call, so it gets only the rows that may need quotes.
+    const plain = cells.every((cell) => !/["\r\n]/.test(cell) && !cell.includes(delimiter))
+    if (!plain) return stringify([cells], { delimiter, quoted_match: /[\r\n]/ })
+    const line = cells.join(delimiter)
+    // Without quotes, it would be passed over when read.
+    return isEmptyRow(line, 0, line.length, delimiter) ? allQuoted(cells) : `${line}\n`
+  }
+  const misleads = (name: string) => hasOther(name) || name.startsWith(' ')
+  return new CsvEncoder(columns, (names) => (names.some(misleads) ? allQuoted(names) : formatRow(names)), formatRow)
 }

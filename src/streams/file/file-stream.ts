@@ -1,18 +1,19 @@
-import { extname, normalize, resolve } from 'node:path'
+import { normalize, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { checkOptions, checkValue, invalidOption, is, isNameList, oneOf, rule } from '../../table/options.js'
-import { type FieldKey, type KeyField, type KeyOption, keyedBy, keyRule, synchronousFunction } from '../record-key.js'
+import { checkOptions, checkValue, invalidOption, is } from '../../table/options.js'
+import { type FieldKey, type KeyField, type KeyOption, keyedBy } from '../record-key.js'
 import type { InputStream, OutputStream } from '../stream.js'
-import { delimited } from './csv.js'
-import { jsonArray, ndjson } from './json.js'
+import type { Encoding } from './charset.js'
+import type { FormatName } from './format.js'
+import { EXTENSIONS, formatOfName, isGzipName } from './formats.js'
+import { checkFit, hasColumns, keyColumnOf, RULES, type SourceOptions } from './options.js'
 import { readFile } from './read-file.js'
 import { writeFile } from './write-file.js'
 
-type FormatName = 'ndjson' | 'csv' | 'tsv' | 'json'
 type AnyRecord = Record<string, unknown>
 
 interface UnkeyedOptions<V> {
-  /** Defaults to what the extension says: .ndjson or .jsonl, .csv, .tsv, or .json for one array. */
+  /** Defaults to what the extension says: .ndjson or .jsonl, .csv, .tsv, or .json for one array, each also with .gz. */
   format?: FormatName
   /** Checks and types each record that is read. If it throws, the record is a bad one. */
   parse?(record: AnyRecord): V
@@ -20,6 +21,12 @@ interface UnkeyedOptions<V> {
   follow?: boolean
   /** The columns to write to CSV or TSV. Defaults to the fields of the first record. */
   columns?: readonly string[]
+  /** For reading a file with no byte-order mark. UTF-8 and UTF-16 are recognised, but a code page must be named. */
+  encoding?: Encoding
+  /** What separates the columns of CSV or TSV. Defaults to what the file shows, or for writing to a comma or a tab. */
+  delimiter?: string
+  /** The line, from 1, that the header of CSV or TSV is on. Defaults to the first that is not evidently a title. */
+  headerLine?: number
 }
 
 export interface FileStreamOptions<V = unknown> extends UnkeyedOptions<V> {
@@ -28,24 +35,6 @@ export interface FileStreamOptions<V = unknown> extends UnkeyedOptions<V> {
 }
 
 export interface FileStream<V = unknown, K = unknown> extends InputStream<V, K>, OutputStream<V> {}
-
-const FORMATS = { ndjson, csv: delimited(','), tsv: delimited('\t'), json: jsonArray }
-
-const EXTENSIONS: Record<string, FormatName> = {
-  '.ndjson': 'ndjson',
-  '.jsonl': 'ndjson',
-  '.csv': 'csv',
-  '.tsv': 'tsv',
-  '.json': 'json',
-}
-
-const RULES = {
-  key: keyRule,
-  format: oneOf(...Object.keys(FORMATS)),
-  parse: synchronousFunction,
-  follow: is.boolean,
-  columns: rule('an array of one or more names, all different', isNameList),
-}
 
 /** A file of records, to read (and resume reading) or to write. */
 export function fileStream<V = unknown>(
@@ -63,22 +52,30 @@ export function fileStream<V = AnyRecord, K = unknown>(
 export function fileStream<V = unknown>(path: string | URL, options: FileStreamOptions<V>): FileStream<V>
 export function fileStream(path: string | URL, options: object = {}): FileStream {
   const name = nameOf(path)
-  const owner = `fileStream "${name}"`
-  checkOptions(owner, options, RULES)
-  const { key, follow = false, columns, format = formatOf(owner, name) }: FileStreamOptions = options
-  const { parse }: { parse?: (record: unknown) => unknown } = options
-  const hasColumns = format === 'csv' || format === 'tsv'
-  if (follow && format === 'json') throw invalidOption(owner, 'follow needs ndjson, csv or tsv, not a JSON array')
-  if (columns && !hasColumns) throw invalidOption(owner, `columns is for csv and tsv, not ${format}`)
+  checkOptions(`fileStream "${name}"`, options, RULES)
+  return fileStreamOf(name, options)
+}
 
-  const target = { file: { name, path: resolve(name) }, format: FORMATS[format] }
-  const output = { ...target, columns: columns && [...columns] }
+/** Takes options that have been checked, and some that are not public. */
+export function fileStreamOf(
+  name: string,
+  options: SourceOptions & Pick<FileStreamOptions, 'follow' | 'columns'>,
+): FileStream {
+  const owner = `fileStream "${name}"`
+  const { key, parse, follow = false, format = formatOf(owner, name), encoding, delimiter, headerLine = 1 } = options
+  checkFit(owner, format, options)
+  const file = { name, path: resolve(name) }
+  const settings = { ...options, format, keyColumn: keyColumnOf(options) }
+  const output = { file, format, delimiter, columns: options.columns && [...options.columns], gzip: isGzipName(name) }
   return keyedBy<FileStream>(key, {
     name,
     resumable: true,
-    textOnly: hasColumns && !parse,
-    read: (request) => readFile({ ...target, key, parse, follow }, request),
-    write: ({ checkpoint }) => writeFile(output, checkpoint),
+    textOnly: hasColumns(format) && !parse,
+    read: (request) => readFile({ file, settings, key, parse, follow }, request),
+    async write({ checkpoint }) {
+      if ((encoding ?? 'utf-8') === 'utf-8' && headerLine === 1) return writeFile(output, checkpoint)
+      throw invalidOption(owner, 'encoding and headerLine are for reading; a file is written as UTF-8, header first')
+    },
   })
 }
 
@@ -95,7 +92,7 @@ function nameOf(path: string | URL): string {
 }
 
 function formatOf(owner: string, name: string): FormatName {
-  const format = EXTENSIONS[extname(name).toLowerCase()]
+  const format = formatOfName(name)
   if (format) return format
   const known = Object.keys(EXTENSIONS).join(', ')
   throw invalidOption(owner, `the extension is not one of ${known}, so format must be given: ${RULES.format.expected}`)

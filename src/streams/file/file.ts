@@ -37,12 +37,10 @@ export async function readAt(handle: FileHandle, position: number, buffer: Buffe
 export async function prefixChange(
   handle: FileHandle,
   expected: Prefix,
-  signal?: AbortSignal,
 ): Promise<'is shorter' | 'has changed' | undefined> {
   const buffer = Buffer.allocUnsafe(Math.min(expected.bytes, 2 ** 20))
   let found = EMPTY_PREFIX
   while (found.bytes < expected.bytes) {
-    signal?.throwIfAborted()
     const bytes = await readAt(handle, found.bytes, buffer.subarray(0, expected.bytes - found.bytes))
     if (bytes.length === 0) return 'is shorter'
     found = extendPrefix(found, bytes)

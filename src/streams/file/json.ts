@@ -1,33 +1,35 @@
-import { kindOf } from '../../table/errors.js'
 import { arrayFraming } from './array-framing.js'
-import { type Decoder, type Format, Malformed } from './format.js'
+import { type Decoder, type Format, Malformed, type ReadSettings } from './format.js'
+import { isTooDeep } from './json-depth.js'
+import { parseExact, toJson } from './json-number.js'
+import { MAX_DEPTH } from './limits.js'
 import { lineFraming } from './line-framing.js'
 
-const decoder: Decoder = {
-  decode: (block) => (index) => {
-    try {
-      return JSON.parse(block.textOf(index))
-    } catch (cause) {
-      throw new Malformed('the record is not valid JSON', { cause })
-    }
-  },
-}
-
-export function toJson(value: unknown): string {
-  const text: string | undefined = JSON.stringify(value)
-  if (text === undefined) throw new TypeError(`JSON cannot hold ${kindOf(value)}`)
-  return text
+function decoderFor({ exactNumbers }: ReadSettings): Decoder {
+  const parse = exactNumbers ? parseExact : JSON.parse
+  return {
+    decode: (block) => (index) => {
+      const text = block.textOf(index)
+      if (isTooDeep(text)) throw new Malformed(`the record is nested more than ${MAX_DEPTH} deep`)
+      try {
+        return parse(text)
+      } catch (cause) {
+        throw new Malformed('the record is not valid JSON', { cause })
+      }
+    },
+  }
 }
 
 export const ndjson: Format = {
-  framing: lineFraming,
-  decoder: async () => decoder,
+  async reading({ text, after }, settings) {
+    // The first line shows how lines end.
+    return after === 'end' || text.includes('\n') ? { framing: lineFraming, decoder: decoderFor(settings) } : undefined
+  },
   encoder: async () => ({ begin: () => '', encode: (value) => `${toJson(value)}\n`, end: () => '' }),
 }
 
 export const jsonArray: Format = {
-  framing: arrayFraming,
-  decoder: async () => decoder,
+  reading: async (_head, settings) => ({ framing: arrayFraming, decoder: decoderFor(settings) }),
   encoder: async ({ empty }) => ({
     begin: () => '',
     encode(value) {

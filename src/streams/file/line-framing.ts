@@ -1,4 +1,5 @@
 import { Frames, type Framing, type Stretch } from './framing.js'
+import { MAX_COLUMNS } from './limits.js'
 
 const LF = 10
 const CR = 13
@@ -40,12 +41,15 @@ export const lineFraming: Framing = {
   },
 }
 
-/** One record a line, except that a quoted field may hold line breaks. */
-export function quotedLineFraming(delimiter: string): Framing {
-  return { extendsRecord, frame: (stretch) => frameQuotedLines(stretch, delimiter) }
+/**
+ * One record a line, except that a quoted field may hold line breaks.
+ * `padded` is the delimiter with the spaces that the file puts around it.
+ */
+export function quotedLineFraming(delimiter: string, padded = delimiter): Framing {
+  return { extendsRecord, frame: (stretch) => frameQuotedLines(stretch, delimiter, padded) }
 }
 
-function frameQuotedLines({ text, from, last }: Stretch, delimiter: string): Frames {
+function frameQuotedLines({ text, from, last }: Stretch, delimiter: string, padded: string): Frames {
   const frames = new Frames()
   const find = (character: string, start: number) => {
     const found = text.indexOf(character, start)
@@ -56,12 +60,15 @@ function frameQuotedLines({ text, from, last }: Stretch, delimiter: string): Fra
     let newline = find('\n', start)
     while (quote < newline) {
       // A quote opens a field only at its start. Anywhere else it is text, as in 5" nail.
-      if (quote === start || text[quote - 1] === delimiter) {
+      if (quote === start || text[quote - 1] === delimiter || text.endsWith(padded, quote)) {
         const closing = closingQuote(text, quote)
         if (closing === -1) return last ? frames.damaged(quote, 'a quote is never closed') : frames
         if (closing > newline) {
           // Most likely the quote was left open, and this one opens a field of a later record.
-          if (!endsField(text[closing + 1], delimiter)) return frames.damaged(quote, 'a quote is never closed')
+          const closes =
+            endsField(text[closing + 1], delimiter) ||
+            padded.startsWith(text.slice(closing + 1, closing + 1 + padded.length))
+          if (!closes) return frames.damaged(quote, 'a quote is never closed')
           newline = find('\n', closing)
         }
         quote = closing
@@ -72,11 +79,18 @@ function frameQuotedLines({ text, from, last }: Stretch, delimiter: string): Fra
     if (!terminated && !last) break
     const end = withoutReturn(text, start, newline)
     const next = terminated ? newline + 1 : newline
+    if (end - start >= MAX_COLUMNS && isTooWide(text.slice(start, end), delimiter)) {
+      return frames.damaged(start, `a row has more than ${MAX_COLUMNS} columns`)
+    }
     if (!isEmptyRow(text, start, end, delimiter)) frames.add(start, end, next)
     else if (terminated) frames.consumed = next
     start = next
   }
   return frames
+}
+
+function isTooWide(row: string, delimiter: string): boolean {
+  return row.replace(/"[^"]*"/g, '').split(delimiter, MAX_COLUMNS + 1).length > MAX_COLUMNS
 }
 
 function closingQuote(text: string, opening: number): number {

@@ -2,31 +2,33 @@ import { open, stat } from 'node:fs/promises'
 import { propertyOf } from '../../table/errors.js'
 import type { ReadRequest, StreamBatch } from '../stream.js'
 import { BatchMaker, type RecordOptions } from './batch-maker.js'
-import type { Block } from './block.js'
 import { BlockReader } from './block-reader.js'
 import { type ReadPosition, toReadPosition } from './checkpoint.js'
-import { type FileRef, fileDamaged, fileFailed } from './file.js'
-import type { Format } from './format.js'
+import type { Content } from './content/content.js'
+import { FileContent } from './content/file-content.js'
+import { type FileRef, fileFailed } from './file.js'
+import type { FormatName, ReadSettings } from './format.js'
+import { FORMATS } from './formats.js'
+import { findLayout, type Layout } from './layout.js'
+import { readRecords } from './read-records.js'
 import { awaitPresence, Watcher } from './watcher.js'
 
 export interface FileInput extends RecordOptions {
   readonly file: FileRef
-  readonly format: Format
+  readonly settings: ReadSettings & { readonly format: FormatName }
   readonly follow: boolean
 }
 
 /** Reads the file at the path and, when following, each file that later takes its place. */
 export async function* readFile(input: FileInput, request: ReadRequest): AsyncGenerator<StreamBatch> {
-  const { file, format, follow } = input
+  const { file, follow } = input
   const { checkpoint, signal } = request
   try {
     let position = checkpoint === undefined ? undefined : toReadPosition(file, checkpoint)
-    let offset = position?.offset ?? 0
+    const batches = new BatchMaker(file, input, position?.offset ?? 0)
     do {
       if (follow) await awaitPresence(file, signal)
-      const batches = new BatchMaker(file, await format.decoder(), input, offset)
       yield* readOneFile(input, request, batches, position)
-      offset = batches.offset
       position = undefined
     } while (follow)
   } catch (error) {
@@ -35,7 +37,7 @@ export async function* readFile(input: FileInput, request: ReadRequest): AsyncGe
 }
 
 async function* readOneFile(
-  { file, format, follow }: FileInput,
+  { file, settings, follow }: FileInput,
   request: ReadRequest,
   batches: BatchMaker,
   position: ReadPosition | undefined,
@@ -44,64 +46,42 @@ async function* readOneFile(
   const kind = await stat(file.path)
   if (!kind.isFile() && !kind.isDirectory())
     throw new Error('it is not a regular file; read a pipe with iterableStream')
-  const handle = await open(file.path, 'r')
+  const content = new FileContent(file, await open(file.path, 'r'), settings.encoding)
   try {
-    const reader = new BlockReader(file, handle, format.framing)
-    const stats = await handle.stat()
-    if (position) await resume(reader, batches, position, request.signal)
-    const watcher = follow ? new Watcher(reader, stats, request) : undefined
+    const reader = new BlockReader(file, content)
+    const stats = await content.handle.stat()
+    const layout = position && (await resume(reader, content, settings, position, request.signal))
+    const watcher = follow ? new Watcher(reader, content, stats, request) : undefined
+    const bytesAfter = (at: number) => content.bytesAfter(at)
     try {
-      yield* readBlocks(reader, batches, watcher, request.signal, stats.size)
+      yield* readRecords({ reader, settings, layout, watcher, follow, bytesAfter }, batches, request.signal)
     } catch (error) {
       // To an ordinary input that is followed, a rewritten file is just the next file.
       const startsOver = follow && !request.sideInput && propertyOf(error, 'code') === 'STREAM_REPLACED'
       if (!startsOver) throw error
     }
   } finally {
-    await handle.close()
+    await content.close().finally(() => content.handle.close())
   }
 }
 
-async function resume(reader: BlockReader, batches: BatchMaker, position: ReadPosition, signal: AbortSignal) {
-  await reader.seek(position, signal)
-  const fromStart = new BlockReader(reader.file, reader.handle, reader.framing)
-  while (batches.needsHeader && fromStart.place.bytes < position.bytes && fromStart.end === undefined) {
-    const block = await fromStart.next(true)
-    const [start] = block.frames.starts
-    if (start !== undefined && block.start.bytes + start < position.bytes) batches.readHeader(block)
-    if (block.frames.damage) return
-  }
-}
-
-async function* readBlocks(
+/** Moves the reader to the position. If no record comes before that, it stays at the start, and nothing is given. */
+async function resume(
   reader: BlockReader,
-  batches: BatchMaker,
-  watcher: Watcher | undefined,
+  content: FileContent,
+  settings: FileInput['settings'],
+  position: ReadPosition,
   signal: AbortSignal,
-  size: number,
-): AsyncGenerator<StreamBatch> {
-  let caughtUp = false
-  for (;;) {
-    signal.throwIfAborted()
-    const block = await reader.next(watcher === undefined)
-    const { damage } = block.frames
-    const atEnd = reader.end !== undefined && !damage
-    const batch = batches.make(block)
-    // A file that has grown since it was opened would otherwise seem to have nothing left.
-    if (!atEnd && reader.place.bytes >= size) size = (await reader.handle.stat()).size
-    const wasCaughtUp = caughtUp
-    caughtUp = atEnd && watcher !== undefined
-    if (batch.records.length > 0 || (caughtUp && !wasCaughtUp)) {
-      yield { ...batch, caughtUp, lag: atEnd ? 0 : recordsIn(size - reader.place.bytes, block) }
-    }
-    if (damage) throw fileDamaged(reader.file, block.lineAt(damage.at), damage.problem)
-    if (!atEnd) continue
-    if (!watcher) return
-    // A rotated file gets one more pass, as a file that will not grow.
-    if ((await watcher.change()) === 'rotated') watcher = undefined
+): Promise<Layout | undefined> {
+  if (position.offset === 0 || position.bytes === 0) {
+    await content.again((fresh) => new BlockReader(reader.file, fresh).seek(position, signal))
+    return undefined
   }
-}
-
-function recordsIn(bytes: number, sample: Block): number {
-  return Math.max(0, Math.ceil((bytes * sample.length) / Math.max(1, sample.frames.consumed)))
+  await reader.seek(position, signal)
+  // Not detected anew, since a file that has grown might be judged another way.
+  const delimiter = settings.delimiter ?? position.delimiter ?? FORMATS[settings.format].delimiter
+  const settled = { ...settings, delimiter, headerLine: settings.headerLine ?? position.headerLine ?? 1 }
+  const layout = await content.again((fresh: Content) => findLayout(reader.file, fresh, settled, true))
+  if (layout) await reader.checkBoundary(layout)
+  return layout
 }

@@ -3,7 +3,8 @@ import { stat } from 'node:fs/promises'
 import { setTimeout } from 'node:timers/promises'
 import { propertyOf } from '../../table/errors.js'
 import type { ReadRequest } from '../stream.js'
-import type { BlockReader } from './block-reader.js'
+import { BlockReader } from './block-reader.js'
+import type { FileContent } from './content/file-content.js'
 import { type FileRef, fileReplaced } from './file.js'
 
 const POLL_INTERVAL = 100
@@ -33,6 +34,7 @@ export async function awaitPresence(file: FileRef, signal: AbortSignal): Promise
 export class Watcher {
   constructor(
     readonly reader: BlockReader,
+    readonly content: FileContent,
     /** Taken before the reading, so that no change can fall between the two. */
     private seen: Stats,
     readonly request: ReadRequest,
@@ -57,13 +59,14 @@ export class Watcher {
   }
 
   async #written(): Promise<boolean> {
-    const { reader, seen } = this
-    const now = await reader.handle.stat()
+    const { reader, content, seen } = this
+    const now = await content.handle.stat()
     this.seen = now
     const touched = now.ctimeMs !== seen.ctimeMs
     const fresh = Math.abs(Date.now() - now.ctimeMs) < TIME_GRAIN
     const suspect = reader.place.bytes <= RECHECKED_BYTES ? touched || fresh : touched && now.size === seen.size
-    if (suspect) await reader.verify(this.request.signal)
-    return touched || now.size !== reader.end
+    if (suspect)
+      await content.again((fresh) => new BlockReader(reader.file, fresh).seek(reader.place, this.request.signal))
+    return touched || now.size !== content.end
   }
 }

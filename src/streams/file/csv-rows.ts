@@ -1,0 +1,17 @@
+import { utf8 } from './charset.js'
+import type { Head } from './head.js'
+
+export type RowParser = (bytes: Buffer) => string[][]
+
+/** `padded` is the delimiter with the spaces that the file puts around it. */
+export type RowParsers = (delimiter: string, padded?: string) => RowParser
+
+export async function rowParsers({ charset, endsInReturn }: Head): Promise<RowParsers> {
+  const { parse } = await import('csv-parse/sync')
+  const lenient = { relax_column_count: true, relax_quotes: true, skip_empty_lines: true }
+  const lineEnds = endsInReturn ? ['\r\n', '\n', '\r'] : ['\r\n', '\n']
+  return (delimiter, padded = delimiter) => {
+    const options = { delimiter: [...new Set([padded, delimiter])], record_delimiter: lineEnds, ...lenient }
+    return (bytes) => parse(charset === utf8 ? bytes : charset.decode(bytes), options)
+  }
+}

@@ -1,0 +1,23 @@
+import { isPlainObject } from '../../table/options.js'
+import type { Block } from './block.js'
+import { numbersIn } from './json-number.js'
+
+const LONG_NUMBER = /\d(\.\d+)?e\+\d+|\d{16,}/g
+
+/** True if a key is, holds or spells an integer beyond 2^53. Those are rounded, so neighbours would become one key. */
+export function isRoundedKey(key: unknown, block: Block, index: number): boolean {
+  if (typeof key === 'number') return Math.abs(key) > Number.MAX_SAFE_INTEGER
+  if (typeof key === 'string') return key.length >= 16 && spellsRounded(key, block, index)
+  if (typeof key === 'bigint') return spellsRounded(String(key), block, index)
+  if (!Array.isArray(key) && !isPlainObject(key)) return false
+  return Object.values(key).some((part) => isRoundedKey(part, block, index))
+}
+
+/** Catches keys such as `String(record.id)`, whose digits are not those in the record. */
+function spellsRounded(key: string, block: Block, index: number): boolean {
+  const spelt = key.match(LONG_NUMBER)
+  if (!spelt) return false
+  const record = block.textOf(index)
+  const foreign = spelt.filter((digits) => !record.includes(digits)).map(Number)
+  return foreign.length > 0 && numbersIn(record).some((number) => foreign.includes(Math.abs(Number(number))))
+}
