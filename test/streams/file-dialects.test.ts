@@ -37,9 +37,11 @@ describe('a file that is written another way', () => {
     ['id;name;price, net\n1;Ann;2,5\n', { id: '1', name: 'Ann', 'price, net': '2,5' }],
     ['name;price, net\nAnn;2,5\n', { name: 'Ann', 'price, net': '2,5' }],
     ['Members\nname,city\nAnn,Oslo\n', { name: 'Ann', city: 'Oslo' }],
+    ['Members\nBy city\nname,city\nAnn,Oslo\nBob,Rome\n', { name: 'Ann', city: 'Oslo' }],
+    ['id,tags\nx,a;b\ny,c,d;1\nz,e,f;2\n', { id: 'x', tags: 'a;b' }],
     ['a,b\r"1\r2","3\n4"\r', { a: '1\r2', b: '3\n4' }],
-  ])('is read from %j', async (content, value) => {
-    expect(await valuesOf(fileStream(tempFile('a.csv', content)))).toEqual([value])
+  ])('is read from %j', async (content, first) => {
+    expect((await valuesOf(fileStream(tempFile('a.csv', content))))[0]).toEqual(first)
   })
 
   it.each([
@@ -68,6 +70,11 @@ describe('a file that is written another way', () => {
   it('does not take rows of data for a title', async () => {
     const records = await recordsOf(fileStream(tempFile('a.csv', 'id,name\na,Ann,x\nb,Bob,y\n')))
     expect(records.map(({ error }) => error?.message)).toEqual(Array(2).fill(expect.stringContaining('headerLine')))
+  })
+
+  it('points to the format for an array in a file named as NDJSON', async () => {
+    const [first] = await recordsOf(fileStream(tempFile('a.ndjson', '[\n1\n]')))
+    expect(first?.error?.message).toContain('give format: "json"')
   })
 
   it('counts the lines of a title, and those that end in CR', async () => {

@@ -100,7 +100,9 @@ function meritsOf(way: HeaderRow, key: string | undefined): number[] {
   // Names and values may well hold commas, mostly before a space, but tabs are never there by chance.
   const tight = header.slice(1).filter((name) => !name.startsWith(' ')).length
   const tabs = way.delimiter === '\t' && header.slice(1).some((name) => name !== '') && fitOf(way) > 0.5
-  return [Number(hasKey(header, key)), Number(tabs), Number(tight > 0), fitOf(way), tight]
+  // Broken rows further down must not make a title of a good header.
+  const opensTable = way.index === 0 && header.length > 1 && way.rows[1]?.length === header.length
+  return [Number(hasKey(header, key)), Number(tabs), Number(tight > 0), Number(opensTable), fitOf(way), tight]
 }
 
 function compare(a: HeaderRow, b: HeaderRow, key: string | undefined): number {

@@ -45,7 +45,8 @@ export function guessHeader(sample: Sample, key: string | undefined): HeaderGues
   const overFigures = (name: string, at: number) => !/\d/.test(name) && fitting.every((row) => /\d/.test(row[at] ?? ''))
   if (named && (setApart || (fitting.length > 0 && names.some(overFigures)))) return { index, doubtful: false }
   if (lone && setApart && !isFigure(names[0] ?? '')) return { index, doubtful: false }
-  if (lone && named && sample.expected && index === 1 && !isProse(names)) return { index, doubtful: false }
+  const outweighed = index === 1 || (fitting.length === below.length && fitting.length >= index)
+  if (lone && named && sample.expected && outweighed && !isProse(names)) return { index, doubtful: false }
   // Read from the first row, these would give no bad record to show the mistake.
   const unnoticed = (lone && !sample.expected) || rows[0]?.length === header.length
   const doubtful = unnoticed && below.length > 0 && fitting.length === below.length && !isFigure(names[0] ?? '')

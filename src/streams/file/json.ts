@@ -14,7 +14,8 @@ function decoderFor({ exactNumbers }: ReadSettings): Decoder {
       try {
         return parse(text)
       } catch (cause) {
-        throw new Malformed('the record is not valid JSON', { cause })
+        const hint = text.trim() === '[' ? '; for a file that is one array, give format: "json"' : ''
+        throw new Malformed(`the record is not valid JSON${hint}`, { cause })
       }
     },
   }
