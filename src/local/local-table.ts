@@ -16,7 +16,7 @@ export interface MemoryTableOptions<K, V, U = Patch<V>> {
   name: string
   /** Orders the keys by its bytes. The default orders them by value. */
   keySerde?: Serde<K>
-  /** The default is JSON, and refuses a value that JSON would change. A memory table keeps values as they are. */
+  /** The default is JSON, and refuses a value that JSON would change. A memory table uses it only for a changelog. */
   valueSerde?: Serde<V>
   /** Gives the record after an update. The default applies a `Patch`. */
   merge?(current: V, update: U): V
@@ -26,6 +26,8 @@ export interface MemoryTableOptions<K, V, U = Patch<V>> {
   sideInputs?: readonly (InputStream<V | null, K> | SideInput<K, V>)[]
   /** Loads every partition of the side inputs, once for all tasks. */
   broadcast?: boolean
+  /** `false` does without the topic from which, in a job on Kafka, a task restores the table on another machine. */
+  changelog?: boolean
 }
 
 export interface LevelTableOptions<K, V, U = Patch<V>> extends MemoryTableOptions<K, V, U> {
@@ -44,6 +46,7 @@ const MEMORY_RULES = {
   ttl: is.lifetime,
   sideInputs: listOf(isSideInput),
   broadcast: is.boolean,
+  changelog: is.boolean,
 }
 
 /** A table in this process's memory. */
@@ -74,8 +77,9 @@ export class LocalBlueprint extends Blueprint {
   readonly name: string
   readonly writable: boolean
   readonly feeds: readonly Feed[]
-  /** True if every task needs the same records, so that one instance serves them all. */
-  readonly isShared: boolean
+  /** Whether it has a changelog in a job on Kafka. */
+  readonly isLogged: boolean
+  readonly ttl: number
   readonly #options: AnyOptions
 
   constructor(
@@ -83,15 +87,25 @@ export class LocalBlueprint extends Blueprint {
     options: AnyOptions,
   ) {
     super()
-    const { name, sideInputs, broadcast = false } = options
+    const { name, sideInputs, broadcast = false, changelog, ttl = Infinity } = options
     const owner = `${kind}Table "${name}"`
     if (sideInputs?.length === 0) throw invalidOption(owner, 'sideInputs is empty; leave it out for a writable table')
     if (broadcast && !sideInputs) throw invalidOption(owner, 'broadcast needs sideInputs')
+    if (changelog && sideInputs)
+      throw invalidOption(owner, 'a table with sideInputs is restored from them, not from a changelog')
     this.name = name
     this.writable = !sideInputs
     this.feeds = (sideInputs ?? []).map(feedOf)
-    this.isShared = !this.writable && (broadcast || this.feeds.every(({ stream }) => (stream.partitions ?? 1) === 1))
+    this.isLogged = this.writable && changelog !== false
+    this.ttl = ttl
     this.#options = options
+  }
+
+  /** True if every task needs the same records, so that one instance serves them all. A topic knows once discovered. */
+  get isShared(): boolean {
+    return (
+      !this.writable && (this.#options.broadcast || this.feeds.every(({ stream }) => (stream.partitions ?? 1) === 1))
+    )
   }
 
   override shownSettings(): ShownSettings {
@@ -110,7 +124,7 @@ export class LocalBlueprint extends Blueprint {
     const { name, keySerde, valueSerde, ttl = Infinity, cacheSize = 10_000, merge = applyPatch } = this.#options
     const storage =
       this.kind === 'memory'
-        ? memoryStorage(keySerde, ttl)
+        ? memoryStorage(keySerde, valueSerde, ttl)
         : await openLevelStorage(await place(), { name, keySerde, valueSerde, ttl, cacheSize })
     const backend = new LocalBackend(storage, merge, context)
     if (ttl !== Infinity) backend.sweepEvery(ttl)

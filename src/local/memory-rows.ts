@@ -1,12 +1,17 @@
 import { TimeSlice } from '../table/clock.js'
-import { type KeyId, keyOfId } from '../table/keys.js'
+import { type KeyId, keyId, keyOfId } from '../table/keys.js'
 import type { Serde } from '../table/serdes.js'
-import { type Codec, keyCodec } from './codec.js'
-import { liveValue, PAGE_SIZE, type Page, type Row, type Rows, type RowsView, type Storage } from './rows.js'
+import { type Codec, keyCodec, valueCodec } from './codec.js'
+import { RowFormat } from './row-format.js'
+import { liveValue, type Note, PAGE_SIZE, type Page, type Row, type Rows, type RowsView, type Storage } from './rows.js'
 import { between, emptySorted, type Sorted } from './sorted.js'
 
-export function memoryStorage(keySerde: Serde<unknown> | undefined, ttl: number): Storage {
-  const spare = () => new MemoryRows(keyCodec(keySerde), ttl, keySerde !== undefined)
+type MaybeSerde = Serde<unknown> | undefined
+
+export function memoryStorage(keySerde: MaybeSerde, valueSerde: MaybeSerde, ttl: number): Storage {
+  const keys = keyCodec(keySerde)
+  const format = new RowFormat(keys, valueCodec(valueSerde), ttl)
+  const spare = () => new MemoryRows(keys, format, ttl, keySerde !== undefined)
   const nothingToWrite = async () => {}
   return {
     rows: spare(),
@@ -25,16 +30,19 @@ class MemoryRows implements Rows {
   readonly #expiries = new Map<KeyId, number>()
   /** Built for the first range or snapshot, and kept up from then on. */
   #sorted: Sorted<Row> | undefined
+  #note: Note | undefined
 
   constructor(
     private readonly keys: Codec,
+    /** Only a changelog needs the rows as text. */
+    private readonly format: RowFormat,
     private readonly ttl: number,
     /** With a serde, only its bytes identify a record, and a key that it refuses is never stored. */
     private readonly idIsText: boolean,
   ) {}
 
-  get(keyId: KeyId, key: unknown): unknown {
-    const id = this.idIsText ? this.keys.encode(key) : keyId
+  get(given: KeyId, key: unknown): unknown {
+    const id = this.idIsText ? this.keys.encode(key) : given
     if (this.ttl !== Infinity && Date.now() >= (this.#expiries.get(id) ?? 0)) return undefined
     return this.#values.get(id)
   }
@@ -44,11 +52,24 @@ class MemoryRows implements Rows {
   }
 
   set(id: KeyId, key: unknown, value: unknown): void {
-    this.#store(this.idIsText ? this.keys.encode(key) : id, value)
+    this.#note?.(this.format.encodeKey(key), value === undefined ? null : this.format.encode(value))
+    this.#store(
+      this.idIsText ? this.keys.encode(key) : id,
+      value,
+      this.ttl === Infinity ? Infinity : Date.now() + this.ttl,
+    )
   }
 
-  #store(id: KeyId, value: unknown): void {
-    const expires = this.ttl === Infinity ? Infinity : Date.now() + this.ttl
+  logTo(note: Note): void {
+    this.#note = note
+  }
+
+  restore(key: string, text: string | null): void {
+    const row = this.format.decode(text)
+    this.#store(this.idIsText ? key : keyId(this.format.decodeKey(key)), liveValue(row), row.expires)
+  }
+
+  #store(id: KeyId, value: unknown, expires: number): void {
     if (value === undefined) {
       this.#sorted?.delete(this.#textOf(id))
       this.#values.delete(id)
@@ -56,7 +77,7 @@ class MemoryRows implements Rows {
       this.#sorted?.set(this.#textOf(id), { value, expires })
       this.#values.set(id, value)
     }
-    if (expires === Infinity) return
+    if (this.ttl === Infinity) return
     this.#expiries.delete(id)
     if (value !== undefined) this.#expiries.set(id, expires)
   }
@@ -89,7 +110,7 @@ class MemoryRows implements Rows {
     const now = Date.now()
     for (const [id, expires] of this.#expiries) {
       if (expires > now || signal.aborted) return
-      this.#store(id, undefined)
+      this.#store(id, undefined, Infinity)
       if (slice.spent) await slice.renew()
     }
   }

@@ -25,7 +25,13 @@ export interface Rows {
   set(id: KeyId, key: unknown, value: unknown): Eventual<void>
   view(): RowsView
   removeExpired(signal: AbortSignal): Promise<void>
+  /** From now on `note` hears of each write first, in its stored form, and may refuse it by throwing. */
+  logTo(note: Note): void
+  /** Applies what a `note` once heard. For rows that nobody has read yet. */
+  restore(key: string, text: string | null): void
 }
+
+export type Note = (key: string, text: string | null) => void
 
 /** The records as they were at one moment. */
 export interface RowsView {
@@ -34,7 +40,7 @@ export interface RowsView {
   close(): Promise<void>
 }
 
-/** How far a table has read its side inputs. */
+/** How far a table has read its side inputs, or its changelog. */
 export interface Progress {
   /** One for each partition of each side input, in order. */
   readonly sources: readonly { readonly name: string; readonly checkpoint?: string | undefined }[]
@@ -51,7 +57,7 @@ export interface Storage {
   /** New, empty rows beside those in use. */
   spare(): Rows
   /** Writes what is buffered. If `mark` gives rows, they become the table's, at that progress, in the same step. */
-  save(mark: () => { rows: Rows; progress: Progress } | undefined): Promise<void>
+  save(mark: () => { rows: Rows; progress: Progress | undefined } | undefined): Promise<void>
   discard(rows: Rows): Promise<void>
   flush(): Promise<void>
 }

@@ -16,7 +16,6 @@ import { DirectTrip, type Journey } from './trip.js'
 export function compile({ owner, root, roots, nodes, junctions }: Graph): (context: TaskContext) => Eventual<Task> {
   const serial = new Set(roots.flatMap((tree) => [...serialNodes(tree)]))
   const exclusive = exclusiveTrees(roots)
-  const partitioned = partitionedNodes(nodes)
   const neverWaits = nodes.every(({ spec: { reads, writes = reads, waits } }) => !waits && (!writes || isLocal(writes)))
 
   // Which operators must take turns was settled from what they declared, so they may use nothing else that changes.
@@ -40,6 +39,7 @@ export function compile({ owner, root, roots, nodes, junctions }: Graph): (conte
     const { tasks, inputs } = internals.job
     const streamOf = streamAmong(inputs)
     if (context.partition === 0) checkPlacement(owner, nodes, tasks, streamOf)
+    const partitioned = partitionedNodes(nodes)
     const journey: Journey = { haltedAt: Infinity, isFatal: internals.isFatal }
     const settingOf = (node: Node): Setting => ({
       context: contextFor(node, context),

@@ -1,4 +1,5 @@
 import { isOutput } from '../runtime/app.js'
+import type { ExchangeSpec } from '../streams/cluster.js'
 import type { OutputStream } from '../streams/stream.js'
 import { type Blueprint, blueprintOf, isDescriptor, type TableDescriptor } from '../table/descriptor.js'
 import {
@@ -12,6 +13,7 @@ import {
   required,
   rule,
 } from '../table/options.js'
+import { isSerde } from '../table/serdes.js'
 import type { Graph } from './graph.js'
 import type { Node, NodeSpec } from './node.js'
 import { broadcast, partitionBy } from './pipeline/exchange.js'
@@ -27,13 +29,13 @@ import { type Pairer, StreamJoin } from './state/stream-join.js'
 import { Window } from './state/window.js'
 import { type Join, join, put, update } from './table-operators.js'
 import { type Callback, filter, flatMap, flatMapAsync, map, mapAsync, send, sink } from './transforms.js'
-import type { JoinOptions, OperatorOptions, SinkOptions, TableOperatorOptions } from './types.js'
+import type { ExchangeOptions, JoinOptions, OperatorOptions, SinkOptions, TableOperatorOptions } from './types.js'
 
 const OPTIONS = { tables: listOf(isDescriptor) }
 const TABLE_OPTIONS = { ...OPTIONS, args: is.anything }
 const JOIN_OPTIONS = { ...TABLE_OPTIONS, retryMiss: is.object }
 const SINK_OPTIONS = { ...OPTIONS, outputs: listOf(isOutput) }
-const ID = { id: required(is.name) }
+const EXCHANGE_OPTIONS = { id: required(is.name), valueSerde: isSerde }
 
 /** `MessageStream`, without its types. It checks each operator's arguments, and adds it to the graph. */
 export class Stream {
@@ -104,15 +106,13 @@ export class Stream {
     return this.#junction(others, { junction: 'merge' }, merge)
   }
 
-  partitionBy(keyOf: Callback, options: { id: string }): Stream {
+  partitionBy(keyOf: Callback, options: ExchangeOptions<unknown>): Stream {
     checkValue(this.#owner('partitionBy'), 'a callback', keyOf, is.function)
-    checkOptions(this.#owner('partitionBy'), options, ID)
-    return this.#junction([], { junction: 'partitionBy', id: options.id }, (setting) => partitionBy(keyOf, setting))
+    return this.#exchange('partitionBy', options, (setting) => partitionBy(keyOf, setting))
   }
 
-  broadcast(options: { id: string }): Stream {
-    checkOptions(this.#owner('broadcast'), options, ID)
-    return this.#junction([], { junction: 'broadcast', id: options.id }, broadcast)
+  broadcast(options: ExchangeOptions<unknown>): Stream {
+    return this.#exchange('broadcast', options, broadcast)
   }
 
   window(given: AnyWindowOptions): Stream {
@@ -130,6 +130,12 @@ export class Stream {
 
   #owner(operator: string): string {
     return `${this.#graph.owner}, ${operator}`
+  }
+
+  #exchange(kind: ExchangeSpec['kind'], options: ExchangeOptions<unknown>, make: MakeJunction): Stream {
+    checkOptions(this.#owner(kind), options, EXCHANGE_OPTIONS)
+    const { id, valueSerde } = options
+    return this.#junction([], { junction: kind, id, exchange: { id, kind, valueSerde } }, make)
   }
 
   #junction(others: Stream[], spec: NodeSpec, make: MakeJunction): Stream {

@@ -1,5 +1,6 @@
 import type { TaskInternals } from '../runtime/job/context.js'
 import type { TaskContext } from '../runtime/task.js'
+import type { ExchangeSpec } from '../streams/cluster.js'
 import type { InputStream, OutputStream } from '../streams/stream.js'
 import type { Eventual } from '../table/awaitable.js'
 import type { Blueprint, ShownSettings } from '../table/descriptor.js'
@@ -36,6 +37,7 @@ export interface NodeSpec {
   /** The method that made it, unless it is a junction. */
   readonly operator?: string
   readonly shown?: ShownSettings
+  readonly exchange?: ExchangeSpec
   /** The table that holds a junction's state. */
   readonly state?: Blueprint
   /** True for a junction that brings together the messages of a key. */

@@ -2,6 +2,7 @@ import { isPerTask, localLayers } from '../runtime/tables/scope.js'
 import { Partitioner } from '../streams/partitioner.js'
 import type { InputStream } from '../streams/stream.js'
 import { type Blueprint, layersOf } from '../table/descriptor.js'
+import { propertyOf } from '../table/errors.js'
 import { invalidOption } from '../table/options.js'
 import type { Node } from './node.js'
 import { originVia } from './pipeline/exchange.js'
@@ -68,12 +69,26 @@ const sideInputsOf = (tables: readonly Blueprint[]) =>
 /** Places keys as the application's partitioned streams do, if they tell. */
 export function partitioner(nodes: readonly Node[], inputs: readonly InputStream[], tasks: number) {
   const streams = [...sideInputsOf(nodes.flatMap(({ tables }) => tables)), ...inputs]
-  const model = streams.find(({ partitions, partitionOf }) => partitions === tasks && partitionOf)
+  const models = tasks === 1 ? [] : streams.filter(({ partitions, partitionOf }) => partitions === tasks && partitionOf)
   const fallback = new Partitioner(tasks)
   return (key: unknown): number => {
-    const partition = tasks === 1 ? 0 : (model?.partitionOf?.(key) ?? fallback.next(key))
-    if (Number.isInteger(partition) && partition >= 0 && partition < tasks) return partition
-    throw invalidOption(`the stream "${model?.name}"`, `partitionOf must give a whole number below ${tasks}`)
+    for (const model of models) {
+      const partition = placeIn(model, key)
+      if (partition === undefined) continue
+      if (Number.isInteger(partition) && partition >= 0 && partition < tasks) return partition
+      throw invalidOption(`the stream "${model.name}"`, `partitionOf must give a whole number below ${tasks}`)
+    }
+    return tasks === 1 ? 0 : fallback.next(key)
+  }
+}
+
+/** Undefined for a key that the stream cannot have, as a topic cannot have one that its keySerde refuses. */
+function placeIn(model: InputStream, key: unknown): number | undefined {
+  try {
+    return model.partitionOf?.(key)
+  } catch (error) {
+    if (propertyOf(error, 'code') !== 'INVALID_KEY') throw error
+    return undefined
   }
 }
 

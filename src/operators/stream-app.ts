@@ -36,9 +36,11 @@ export function streamApp(name: string, build: (graph: StreamGraph) => unknown):
     outputs: nodes.flatMap(({ spec }) => spec.outputs ?? []),
     tables: [...tables, ...nodes.flatMap(({ spec }) => spec.state ?? [])],
     task: compile(graph),
-    steps: () => stepsOf(graph),
   }
-  const app = new Application(owner, name, parts, true, partitionedTables(nodes))
-  checkPlacement(owner, nodes, app.tasks, streamAmong(streams))
-  return app
+  return new Application(owner, name, parts, {
+    steps: () => stepsOf(graph),
+    joined: () => partitionedTables(nodes),
+    checkPlacement: (tasks, inputs) => checkPlacement(owner, nodes, tasks, streamAmong(inputs)),
+    exchanges: nodes.flatMap(({ spec }) => spec.exchange ?? []),
+  })
 }

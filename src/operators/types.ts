@@ -3,11 +3,18 @@ import type { InputStream, OutputStream } from '../streams/stream.js'
 import type { Awaitable } from '../table/awaitable.js'
 import type { TableDescriptor } from '../table/descriptor.js'
 import type { Key } from '../table/keys.js'
+import type { Serde } from '../table/serdes.js'
 import type { ReadableTable, ReadWriteTable } from '../table/types.js'
 import type { Fold, Pane, StreamJoinOptions, WindowOptions } from './state/options.js'
 
 type Callback<V, K, R> = (value: V, key: K, context: TaskContext) => R
 type KeyOf<V, K, TK> = Callback<V, K, NoInfer<TK> | null | undefined>
+
+export interface ExchangeOptions<V> {
+  id: string
+  /** On Kafka, how values are written to its topic. The default is JSON, and refuses a value that JSON would change. */
+  valueSerde?: Serde<V>
+}
 
 export interface OperatorOptions {
   /** Tables that the callbacks use through `context.table`. */
@@ -65,9 +72,9 @@ export interface MessageStream<V, K = unknown> {
     ...others: S
   ): MessageStream<V | PartsOf<S[number]>[0], K | PartsOf<S[number]>[1]>
   /** Gives each message a new key, and moves it to the task of that key. */
-  partitionBy<NK extends Key>(keyOf: Callback<V, K, NK>, options: { id: string }): MessageStream<V, NK>
+  partitionBy<NK extends Key>(keyOf: Callback<V, K, NK>, options: ExchangeOptions<V>): MessageStream<V, NK>
   /** Passes each message on in every task. */
-  broadcast(options: { id: string }): MessageStream<V, K>
+  broadcast(options: ExchangeOptions<V>): MessageStream<V, K>
 
   /** Folds the messages of each window. */
   window<A, WK extends Key | undefined = undefined>(

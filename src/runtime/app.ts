@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import { isInput } from '../local/side-input.js'
+import { type ExchangeSpec, isTopic } from '../streams/cluster.js'
 import type { InputStream, Message, OutputStream } from '../streams/stream.js'
 import type { Awaitable } from '../table/awaitable.js'
 import { type Blueprint, blueprintOf, isDescriptor, type TableDescriptor } from '../table/descriptor.js'
@@ -17,7 +18,7 @@ import {
 } from '../table/options.js'
 import type { Step } from './plan/step.js'
 import type { Rig } from './rig.js'
-import { checkNames, checkPartitioning, localLayers } from './tables/scope.js'
+import { checkNames, checkPartitioning, discover, sideInputsOf } from './tables/scope.js'
 import type { Task, TaskContext } from './task.js'
 
 declare const isApp: unique symbol
@@ -66,7 +67,16 @@ export function taskApp<const I extends readonly TaskInput[]>(
     tables: listOf(isDescriptor),
     task: required(is.function),
   })
-  return new Application(owner, name, options as TaskAppOptions, false)
+  return new Application(owner, name, options as TaskAppOptions)
+}
+
+/** What a stream app has beside the options of a task app. */
+export interface Operators {
+  steps(): Step[]
+  /** The tables in which every task looks up its messages' keys, and takes a miss to mean that there is no record. */
+  joined(): Blueprint[]
+  checkPlacement(tasks: number, inputs: readonly InputStream[]): void
+  readonly exchanges: readonly ExchangeSpec[]
 }
 
 export class Application implements App {
@@ -74,45 +84,71 @@ export class Application implements App {
   readonly inputs: readonly { readonly stream: InputStream; readonly priority: number }[]
   readonly outputs: readonly OutputStream[]
   readonly tables: readonly Blueprint[]
-  readonly tasks: number
   readonly createTask: (context: TaskContext) => Awaitable<Task>
-  /** Its operators, for a plan. A task app has none. */
-  readonly steps: (() => Step[]) | undefined
+  /** True if its inputs are topics, so that its tasks are shared among all the processes that run it. */
+  readonly isOnKafka: boolean
 
   constructor(
     /** How errors refer to it. */
     readonly owner: string,
     readonly name: string,
-    options: TaskAppOptions & { steps?: () => Step[] },
-    /** True if its tasks give the results of one message at a time, however many are in flight. */
-    readonly keepsOrder: boolean,
-    /** The tables in which every task looks up its messages' keys, and takes a miss to mean that there is no record. */
-    readonly joined: readonly Blueprint[] = [],
+    options: TaskAppOptions,
+    readonly operators?: Operators,
     readonly rig?: Rig,
   ) {
     this.inputs = options.inputs.map((input) => ('read' in input ? { stream: input, priority: 0 } : input))
     this.outputs = [...new Set(options.outputs)] as OutputStream[]
     this.tables = [...new Set(options.tables)].map(blueprintOf)
-    this.tasks = Math.max(...this.inputs.map(({ stream }) => stream.partitions ?? 1))
     this.createTask = (context) => options.task(context)
-    this.steps = options.steps
+    this.isOnKafka = this.streams.some(isTopic)
     if (this.inputs.length === 0) throw invalidOption(owner, 'it needs at least one input')
-    this.#checkDistinct(
-      'inputs',
-      this.inputs.map(({ stream }) => stream),
-    )
+    const stray = this.isOnKafka && this.streams.find((stream) => !isTopic(stream))
+    if (stray) {
+      const problem = `"${stray.name}" cannot be an input beside a topic, because tasks move between processes`
+      throw invalidOption(owner, `${problem}; make it a side input, or copy it to a topic`)
+    }
+    this.#checkDistinct('inputs', this.streams)
     this.checkOutputs(this.outputs)
     checkNames(owner, this.tables)
-    checkPartitioning(owner, this.tables, this.tasks, rig)
+    if (!rig && [...this.streams, ...sideInputsOf(this.tables)].some((stream) => isTopic(stream) && !stream.partitions))
+      return
+    this.#checkPartitions()
+  }
+
+  get streams(): InputStream[] {
+    return this.inputs.map(({ stream }) => stream)
+  }
+
+  /** With topics, it is known only after `discover`. */
+  get tasks(): number {
+    return Math.max(...this.streams.map(({ partitions }) => partitions ?? 1))
+  }
+
+  /** True if its tasks give the results of one message at a time, however many are in flight. */
+  get keepsOrder(): boolean {
+    return this.operators !== undefined
+  }
+
+  async discover(signal: AbortSignal): Promise<void> {
+    const topics = [...this.streams, ...sideInputsOf(this.tables)].filter(isTopic)
+    if (this.rig || topics.length === 0) return
+    await discover(topics, signal)
+    this.#checkPartitions()
+  }
+
+  #checkPartitions(): void {
+    checkPartitioning(this.owner, this.tables, this.tasks, this.rig)
+    // A test's tasks check this themselves, against its stand-ins.
+    if (!this.rig) this.operators?.checkPlacement(this.tasks, this.streams)
   }
 
   checkOutputs(outputs: readonly OutputStream[]): void {
     this.#checkDistinct('outputs', outputs)
     // The original has passed, and a test's stand-ins are resumable where it may not be.
     if (this.rig) return
-    const sideInputs = localLayers(this.tables).flatMap(({ feeds }) => feeds)
-    for (const { stream } of [...this.inputs, ...sideInputs]) {
-      if (!stream.resumable || !outputs.some(({ name }) => resolve(name) === resolve(stream.name))) continue
+    const replacing = outputs.filter((output) => !isTopic(output))
+    for (const stream of [...this.streams, ...sideInputsOf(this.tables)].filter((input) => !isTopic(input))) {
+      if (!stream.resumable || !replacing.some(({ name }) => resolve(name) === resolve(stream.name))) continue
       throw invalidOption(this.owner, `"${stream.name}" is read and written, and writing would first replace it`)
     }
   }

@@ -1,4 +1,4 @@
-import type { InputStream, Message, ReadRequest, StreamBatch, StreamRecord } from '../streams/stream.js'
+import type { InputStream, Message, ReadRequest, SteppingBatch, StreamBatch, StreamRecord } from '../streams/stream.js'
 import { onAbort } from '../table/abort.js'
 import { ignore } from '../table/awaitable.js'
 import { messageOf, propertyOf, SidetableError } from '../table/errors.js'
@@ -25,6 +25,11 @@ export class BatchReader {
   advanceTo(batch: StreamBatch, count: number): void {
     this.#done = batch
     this.#doneCount = count
+  }
+
+  /** Notes a batch that has no records, but has moved on all the same. */
+  passOver(batch: StreamBatch): void {
+    if (batch.records.length === 0 && (batch as SteppingBatch).steps) this.advanceTo(batch, 0)
   }
 
   messageOf(record: StreamRecord): Message {

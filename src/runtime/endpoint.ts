@@ -6,6 +6,12 @@ import type { Environment } from './environment.js'
 import type { JobPage } from './page/page.js'
 import type { Plan } from './plan/model.js'
 
+export interface Health {
+  /** The runner's, or on Kafka `joining` or `restoring` in place of `running`. */
+  readonly status: string
+  readonly details: readonly string[]
+}
+
 type Reply = [status: number, body: string, contentType?: string, policy?: string]
 
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' }
@@ -14,7 +20,7 @@ const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosnif
 export async function serveMetrics(
   { port, host = '127.0.0.1' }: { port: number; host?: string },
   { registry, logger }: Environment,
-  status: () => string,
+  health: () => Health,
   plan: () => Plan,
 ): Promise<() => Promise<void>> {
   let page: Promise<JobPage> | undefined
@@ -22,9 +28,10 @@ export async function serveMetrics(
   async function reply({ method, url = '' }: IncomingMessage): Promise<Reply> {
     if (method !== 'GET' && method !== 'HEAD') return [405, 'Only GET is served\n']
     const [path] = url.split('?')
+    const { status, details } = health()
     if (path === '/metrics') return [200, await registry.metrics(), registry.contentType]
-    if (path === '/healthz') return [status() === 'failed' ? 503 : 200, `${status()}\n`]
-    if (path === '/readyz') return [status() === 'running' ? 200 : 503, `${status()}\n`]
+    if (path === '/healthz') return [status === 'failed' ? 503 : 200, `${status}\n`]
+    if (path === '/readyz') return [status === 'running' ? 200 : 503, `${[status, ...details].join('\n')}\n`]
     if (path === '/plan.json') return [200, JSON.stringify(plan()), 'application/json']
     if (path !== '/' && path !== '/live.json') {
       return [404, 'Not found. There are /, /metrics, /healthz, /readyz and /plan.json\n']
@@ -32,7 +39,7 @@ export async function serveMetrics(
     page ??= import('./page/page.js').then(({ JobPage }) => new JobPage(plan()))
     const shown = await page
     if (path === '/') return [200, shown.html, 'text/html; charset=utf-8', shown.policy]
-    return [200, await shown.live(registry, status()), 'application/json']
+    return [200, await shown.live(registry, status), 'application/json']
   }
 
   const failed = (error: unknown): Reply => {

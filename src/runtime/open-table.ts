@@ -7,7 +7,7 @@ import { messageOf, SidetableError } from '../table/errors.js'
 import { checkOptions, checkValue, invalidOption, is } from '../table/options.js'
 import { ENVIRONMENT_RULES, type Environment, type EnvironmentOptions, environmentOf } from './environment.js'
 import { readJobRecord } from './job/job-record.js'
-import { checkNames, isPerTask } from './tables/scope.js'
+import { checkNames, discover, isPerTask, sideInputsOf } from './tables/scope.js'
 import { type Host, TablePool, type Writer } from './tables/table-pool.js'
 
 export interface OpenTableOptions extends EnvironmentOptions {
@@ -29,6 +29,7 @@ export async function openTable<T>(descriptor: TableDescriptor<T>, options: Open
   checkNames(owner, [table])
   const host = new Standalone(environmentOf(owner, options), options.app)
   try {
+    await discover(sideInputsOf([table]))
     const partition = options.app === undefined ? undefined : await host.findTask(owner, table, options.partition)
     const backend = await host.pool.open(table, partition)
     await backend.ready()

@@ -1,6 +1,6 @@
 import type { OutputStream } from '../streams/stream.js'
 import type { SidetableError } from '../table/errors.js'
-import { checkOptions, is, oneOf, required, rule } from '../table/options.js'
+import { checkOptions, invalidOption, is, listOf, oneOf, required, rule } from '../table/options.js'
 import { type Application, isOutput } from './app.js'
 import { ENVIRONMENT_RULES, type EnvironmentOptions, environmentOf } from './environment.js'
 import type { DeadLetter } from './job/failures.js'
@@ -35,7 +35,7 @@ export interface RunOptions extends EnvironmentOptions {
   order?: 'key' | 'none'
   /** For each message, not counting its wait for earlier ones. By default there is none. */
   timeout?: number
-  /** Defaults to 5,000. */
+  /** Defaults to 5,000, or to 200 for exactly-once, where nobody sees an output before its commit. */
   commitInterval?: number
   windowInterval?: number
   /** Takes the messages that cannot be processed, which otherwise stop the job. */
@@ -45,6 +45,12 @@ export interface RunOptions extends EnvironmentOptions {
   metrics?: { port: number; host?: string }
   /** Stops the job as `stop` does. */
   signal?: AbortSignal
+  /** On Kafka, `'exactly-once'` commits the outputs too in each task's transaction. */
+  guarantee?: 'at-least-once' | 'exactly-once'
+  /** On Kafka, the tasks that this process runs, in place of those that a consumer group would give it. */
+  partitions?: readonly number[]
+  /** On Kafka, how long a process may be silent before its tasks go to the others. Defaults to 15,000. */
+  sessionTimeout?: number
 }
 
 const RULES = {
@@ -59,6 +65,16 @@ const RULES = {
   listener: is.object,
   metrics: is.object,
   signal: is.signal,
+  guarantee: oneOf('at-least-once', 'exactly-once'),
+  partitions: rule(
+    'an array of one or more whole numbers, all different',
+    (value) =>
+      listOf(is.index).accepts(value) && (value as []).length > 0 && new Set(value as []).size === (value as []).length,
+  ),
+  sessionTimeout: rule(
+    'whole milliseconds, 1,000 to 3,600,000',
+    (value) => is.count.accepts(value) && Number(value) >= 1000 && Number(value) <= 3_600_000,
+  ),
 }
 
 const LISTENER_RULES = {
@@ -81,6 +97,9 @@ export function runSettings(app: Application, options: RunOptions) {
   if (metrics) checkOptions(owner, metrics, { port: required(port), host: is.text }, 'metrics')
   const outputs = [...new Set([...app.outputs, ...(deadLetters ? [deadLetters as OutputStream] : [])])]
   app.checkOutputs(outputs)
+  const isExactlyOnce = options.guarantee === 'exactly-once'
+  const needsKafka = isExactlyOnce ? 'exactly-once' : options.partitions && 'partitions'
+  if (needsKafka && !app.isOnKafka) throw invalidOption(owner, `${needsKafka} needs inputs that are Kafka topics`)
   const concurrency = options.concurrency ?? (app.keepsOrder ? 1024 : 1)
   return {
     environment: environmentOf(owner, options),
@@ -89,7 +108,10 @@ export function runSettings(app: Application, options: RunOptions) {
     ordersKeys: options.order !== 'none' && concurrency > 1 && !app.keepsOrder,
     keepsOrder: app.keepsOrder,
     timeout: options.timeout ?? Infinity,
-    commitInterval: options.commitInterval ?? 5000,
+    commitInterval: options.commitInterval ?? (isExactlyOnce ? 200 : 5000),
+    isExactlyOnce,
+    partitions: options.partitions && [...options.partitions],
+    sessionTimeout: options.sessionTimeout ?? 15_000,
     windowInterval: options.windowInterval ?? Infinity,
     outputs,
     deadLetters,

@@ -4,9 +4,9 @@ import { sleep } from '../table/clock.js'
 import { messageOf, SidetableError } from '../table/errors.js'
 import { checkValue, either, is, oneOf, rule } from '../table/options.js'
 import { type App, Application } from './app.js'
-import { serveMetrics } from './endpoint.js'
+import { type Health, serveMetrics } from './endpoint.js'
+import { Execution } from './execution.js'
 import { taskError, userCode } from './job/failures.js'
-import { Job } from './job/job.js'
 import { planOf } from './plan/plan.js'
 import { type RunOptions, type RunSettings, type RunSummary, runSettings } from './run-options.js'
 
@@ -42,7 +42,7 @@ export async function runApp(app: App, options?: RunOptions): Promise<RunSummary
 class JobRunner implements Runner {
   readonly #app: Application
   readonly #settings: RunSettings
-  readonly #job: Job
+  readonly #execution: Execution
   readonly #started = new Deferred()
   readonly #finished = new Deferred<RunSummary>()
   #status: RunStatus = 'new'
@@ -51,7 +51,7 @@ class JobRunner implements Runner {
   constructor(app: Application, settings: RunSettings) {
     this.#app = app
     this.#settings = settings
-    this.#job = new Job(app, settings)
+    this.#execution = new Execution(app, settings)
     this.#started.promise.catch(ignore)
     this.#finished.promise.catch(ignore)
   }
@@ -66,13 +66,13 @@ class JobRunner implements Runner {
   }
 
   async stop(): Promise<void> {
-    this.#job.control.stop()
+    this.#execution.stop()
     if (this.#status === 'starting' || this.#status === 'running') await this.waitForFinish()
   }
 
   status(): RunStatus {
     const active = this.#status === 'starting' || this.#status === 'running'
-    return active && this.#job.control.stopping ? 'stopping' : this.#status
+    return active && this.#execution.isStopping ? 'stopping' : this.#status
   }
 
   waitForFinish(): Promise<RunSummary>
@@ -90,16 +90,23 @@ class JobRunner implements Runner {
     }
   }
 
+  #health(): Health {
+    const status = this.status()
+    if (status !== 'running') return { status, details: [] }
+    const { waitingFor = status, details } = this.#execution.readiness()
+    return { status: waitingFor, details }
+  }
+
   async #live(): Promise<void> {
     const { listener, signal, endpoint, environment, deadLetters } = this.#settings
     const cleanUps: (() => unknown)[] = []
-    if (signal?.aborted) this.#job.control.stop()
-    else if (signal) cleanUps.push(onAbort(signal, () => this.#job.control.stop()))
+    if (signal?.aborted) this.#execution.stop()
+    else if (signal) cleanUps.push(onAbort(signal, () => this.#execution.stop()))
     try {
       await userCode('beforeStart', () => listener.beforeStart?.())
       const plan = () => planOf(this.#app, deadLetters)
-      if (endpoint) cleanUps.push(await serveMetrics(endpoint, environment, () => this.status(), plan))
-      const summary = await this.#job.run(async () => {
+      if (endpoint) cleanUps.push(await serveMetrics(endpoint, environment, () => this.#health(), plan))
+      const summary = await this.#execution.run(async () => {
         this.#status = 'running'
         await userCode('afterStart', () => listener.afterStart?.())
         this.#started.resolve()

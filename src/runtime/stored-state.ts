@@ -1,8 +1,8 @@
 import { Database, type KeyRange } from '../local/level/database.js'
 import { lockLevel } from '../local/level/directory.js'
 import { rangeOf } from '../local/level/level-rows.js'
-import { expiryOf } from '../local/level/row-format.js'
 import { damaged, stateError } from '../local/level/state-errors.js'
+import { expiryOf } from '../local/row-format.js'
 import { isObject } from '../table/options.js'
 import { JOB_KEY } from './job/job-record.js'
 

@@ -30,6 +30,11 @@ export interface StreamBatch<V = unknown, K = unknown> {
   readonly lag?: number
 }
 
+/** A batch whose checkpoint counts even if it has no records, because a topic has offsets without any. */
+export interface SteppingBatch extends StreamBatch {
+  readonly steps: true
+}
+
 export interface ReadRequest {
   readonly partition: number
   /** From `StreamBatch.checkpoint`; undefined means the beginning. */
@@ -59,6 +64,11 @@ export interface SendOptions {
   key?: unknown
   timestamp?: number
   headers?: MessageHeaders
+}
+
+/** How an exchange sends to its topic. */
+export interface PlacedSend extends SendOptions {
+  partition?: number
 }
 
 export interface StreamWriter<V = unknown> {

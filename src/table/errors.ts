@@ -29,6 +29,7 @@ export type ErrorCode =
   | 'MESSAGE_FAILED'
   | 'MESSAGE_TIMEOUT'
   | 'TASK_FAILED'
+  | 'TASKS_LOST'
 
 interface ErrorDetails {
   table?: string

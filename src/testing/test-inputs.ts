@@ -1,5 +1,6 @@
 import type { LocalBlueprint } from '../local/local-table.js'
 import { localLayers } from '../runtime/tables/scope.js'
+import { isTopic } from '../streams/cluster.js'
 import { Partitioner } from '../streams/partitioner.js'
 import { keyReader } from '../streams/record-key.js'
 import type { InputStream } from '../streams/stream.js'
@@ -41,6 +42,9 @@ export class TestInputs {
   }
 
   standInFor(stream: InputStream): TestInput {
+    if (isTopic(stream) && !this.plan.streams.has(stream)) {
+      throw invalidOption(this.plan.owner, `"${stream.name}" is a Kafka topic; give its values to stream()`)
+    }
     const standIn = this.#standIns.get(stream) ?? this.#replace(stream) ?? watched(stream)
     this.#standIns.set(stream, standIn)
     return standIn

@@ -50,7 +50,7 @@ export class TestRun implements Rig {
     const { app } = world.plan
     const inputs = app.inputs.map(({ stream, priority }) => ({ stream: world.inputs.standInFor(stream), priority }))
     const parts = { inputs, outputs: app.outputs, tables: app.tables, task: app.createTask }
-    const rigged = new Application(app.owner, app.name, parts, app.keepsOrder, app.joined, this)
+    const rigged = new Application(app.owner, app.name, parts, app.operators, this)
     this.#runner = createRunner(rigged, { ...world.options, registry: this.registry })
     this.finished = this.#runner.waitForFinish().finally(() => {
       this.isOver = true

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache'
 import type { Eventual } from '../../table/awaitable.js'
 import type { KeyId } from '../../table/keys.js'
-import { liveValue, type Row, type Rows, type RowsView } from '../rows.js'
+import { expiryOf, type RowFormat } from '../row-format.js'
+import { liveValue, type Note, type Row, type Rows, type RowsView } from '../rows.js'
 import type { Batch, Database, KeyRange } from './database.js'
 import { LevelView } from './level-view.js'
 import { Overlay } from './overlay.js'
-import { expiryOf, type RowFormat } from './row-format.js'
 import type { Buffered, WriteBuffer } from './write-buffer.js'
 
 /** Large records must not turn a bound on their number into none on their size. */
@@ -22,6 +22,7 @@ export class LevelRows implements Rows, Buffered {
   readonly #overlay = new Overlay()
   /** Holds only what was decoded from stored text, so a hit equals what the disk would give. */
   readonly #cache: LRUCache<KeyId, Row> | undefined
+  #note: Note | undefined
 
   constructor(
     readonly prefix: string,
@@ -53,7 +54,16 @@ export class LevelRows implements Rows, Buffered {
     // Dropped even if the value is refused, because it may be the cached object, changed in place.
     this.#cache?.delete(this.cachesByText ? encoded : id)
     const change = value === undefined ? null : this.format.encode(value)
+    this.#note?.(encoded, change)
     return this.buffer.add(this, this.#overlay.set(encoded, change))
+  }
+
+  logTo(note: Note): void {
+    this.#note = note
+  }
+
+  restore(key: string, text: string | null): void {
+    void this.buffer.add(this, this.#overlay.set(key, text))
   }
 
   stage(batch: Batch): void {

@@ -1,9 +1,9 @@
 import { compareEncoded, type KeyId } from '../../table/keys.js'
+import type { RowFormat } from '../row-format.js'
 import { liveValue, PAGE_SIZE, type Page, type RowsView } from '../rows.js'
 import { between, type Sorted } from '../sorted.js'
 import type { Database, KeyRange, LevelSnapshot } from './database.js'
 import type { Change } from './overlay.js'
-import type { RowFormat } from './row-format.js'
 
 /** A snapshot of LevelDB, with the changes that were still on their way there. */
 export class LevelView implements RowsView {

@@ -1,9 +1,9 @@
 import { SidetableError } from '../../table/errors.js'
 import type { Serde } from '../../table/serdes.js'
 import { keyCodec, valueCodec } from '../codec.js'
+import { RowFormat } from '../row-format.js'
 import type { Progress, Rows, Storage } from '../rows.js'
 import { LevelRows, rangeOf } from './level-rows.js'
-import { RowFormat } from './row-format.js'
 import type { WriteBuffer } from './write-buffer.js'
 
 /** Where one instance of a LevelDB table lives, and who commits its writes. */

@@ -5,11 +5,12 @@ import { settleAll } from '../../table/awaitable.js'
 import type { Node } from '../node.js'
 import type { Stage } from '../stage.js'
 import type { Journey } from '../trip.js'
+import { originOf } from './exchange.js'
 import type { Junction } from './junction.js'
 import { type Phase, Pipeline, type Stretch } from './pipeline.js'
 import { type Errand, Leg } from './voyage.js'
 
-/** The tasks of one run. */
+/** The tasks that run together. */
 export class Fleet {
   static readonly #ofJob = new WeakMap<JobInternals, Fleet>()
 
@@ -48,13 +49,28 @@ export class PipelinedTask implements Task {
     this.#fleet.tasks.push(this)
     this.#fleet.pipelines.push(this.#pipeline)
     if (stations.some(({ junction }) => junction.isDue)) internals.onTick(() => this.#tick())
+    internals.onEnd(
+      stations.map((station) => ({
+        isDue: () => station.junction.isDue?.('end', []) ?? false,
+        run: () => this.#runErrand(station, 'end', []),
+      })),
+    )
   }
 
-  process({ stream, value, key }: Message): Promise<void> | undefined {
+  process(message: Message): Promise<void> | undefined {
+    const { stream, value, key } = message
+    const entrance = this.entrances.get(stream)
+    if (!entrance) return this.#takeFromTopic(message)
     return this.#pipeline.send((voyage) => {
       const leg = new Leg(voyage, stream)
-      voyage.begin = () => this.entrances.get(stream)?.push(value, key, leg)
+      voyage.begin = () => entrance.push(value, key, leg)
     })
+  }
+
+  #takeFromTopic(message: Message): Promise<void> | undefined {
+    const { node } = this.stations.find(({ node }) => node.spec.id === message.stream) as Station
+    const [{ value, key }, origin] = [message, originOf(message)]
+    return this.#pipeline.send((voyage) => voyage.arrive(node, { value, key, leg: new Leg(voyage, origin) }))
   }
 
   /** Until the last task has ended, any of them may yet be sent a message. */

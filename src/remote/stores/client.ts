@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module'
 import type { Awaitable } from '../../table/awaitable.js'
-import { propertyOf, SidetableError } from '../../table/errors.js'
+import { SidetableError } from '../../table/errors.js'
 import { checkValue, either, is, type Rule } from '../../table/options.js'
 
 /** Your own client, which stays yours to close, or a function that makes one, which is closed for you. */
@@ -56,16 +55,4 @@ export class SharedClient<C> {
     this.care.adopt?.(client)
     return client
   }
-}
-
-/** Loads an optional peer dependency. A static import could not say what to install. */
-export function requireDriver<T>(entryPoint: string, driver: string): T {
-  const require = createRequire(import.meta.url)
-  try {
-    require.resolve(driver)
-  } catch (cause) {
-    if (propertyOf(cause, 'code') !== 'MODULE_NOT_FOUND') throw cause
-    throw new SidetableError('UNSUPPORTED', `sidetable/${entryPoint} needs its driver: npm install ${driver}`)
-  }
-  return require(driver)
 }

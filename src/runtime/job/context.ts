@@ -1,5 +1,5 @@
 import type { Registry } from 'prom-client'
-import type { InputStream } from '../../streams/stream.js'
+import type { InputStream, PlacedSend } from '../../streams/stream.js'
 import type { Backend } from '../../table/backend.js'
 import { type Blueprint, blueprintOf, type TableDescriptor } from '../../table/descriptor.js'
 import type { Owner } from '../../table/table.js'
@@ -8,7 +8,7 @@ import type { Environment } from '../environment.js'
 import type { Collector, Coordinator, TaskContext } from '../task.js'
 import type { JobMeter } from './job-meter.js'
 
-/** What operators know of the whole job. It is the same object for all its tasks. */
+/** What operators know of the tasks that run together: all of a job's, or in a job on Kafka each by itself. */
 export interface JobInternals {
   readonly tasks: number
   readonly inputs: readonly InputStream[]
@@ -20,6 +20,15 @@ export interface JobInternals {
   isExhausted(): boolean
   /** Resolves when no output or table asks for a pause, and rejects if the job has failed. */
   relief(): Promise<void>
+  /** Sends to an exchange's topic. Undefined where messages go straight from task to task. */
+  readonly forward?: (exchange: string, value: unknown, options: PlacedSend) => void
+}
+
+/** What one junction has left to give up at the end of the input. */
+export interface Ending {
+  isDue(): boolean
+  /** Does a bounded amount of it. */
+  run(): Promise<void>
 }
 
 /** What lies behind a task's context. Operators use it to take a result synchronously where there is one. */
@@ -29,6 +38,8 @@ export interface TaskInternals {
   hasEnded(stream: string): boolean
   /** `tick` is called ten times a second, never during a commit. The inputs and commits wait for its promise. */
   onTick(tick: () => Promise<void> | undefined): void
+  /** In the order of the graph, for a job that has to end its junctions one by one across topics. */
+  onEnd(endings: readonly Ending[]): void
   /** Sends the dead letters of work that no message caused. */
   bury(casualties: unknown): void
   backendOf(table: Blueprint): Backend

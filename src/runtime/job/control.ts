@@ -7,7 +7,7 @@ import type { Coordinator } from '../task.js'
 export class Control {
   commitDue = false
   stopping = false
-  failure: { readonly error: unknown } | undefined
+  failure: { readonly error: unknown; readonly whileStopping: boolean } | undefined
   readonly coordinator: Coordinator = { commit: () => this.requestCommit(), shutdown: () => this.stop() }
   readonly #controller = new AbortController()
   readonly #pressure = new Set<PromiseLike<unknown>>()
@@ -50,7 +50,7 @@ export class Control {
 
   fail(error: unknown): void {
     if (this.isCausedByStopping(error)) this.#interrupted = true
-    else this.failure ??= { error }
+    else this.failure ??= { error, whileStopping: this.stopping }
     this.stop()
   }
 

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util'
 import type { Message } from '../../streams/stream.js'
 import type { Awaitable } from '../../table/awaitable.js'
 import { causeChain, messageOf, propertyOf, SidetableError } from '../../table/errors.js'
@@ -74,6 +75,12 @@ export function deadLetterOf({ stream, partition, offset, key, value }: Message,
     .reduce((text, next) => (text.includes(next) ? text : `${text}: ${next}`), messageOf(error))
   const cause = { name: String(name ?? 'Error'), code: code === undefined ? undefined : String(code), message }
   return { stream, partition, offset, key, value, cause }
+}
+
+/** For a topic that refuses a dead letter as it is, for its size or its key. The offset leads to the whole record. */
+export function summaryOf(letter: DeadLetter): DeadLetter {
+  const shown = (part: unknown) => inspect(part, { breakLength: Infinity }).slice(0, 10_000)
+  return { ...letter, key: letter.key === undefined ? undefined : shown(letter.key), value: shown(letter.value) }
 }
 
 /** Stands for something that came from no input, and so has no offset. */

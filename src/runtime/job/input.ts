@@ -33,9 +33,12 @@ export class Input {
     const checkpoint = stream.resumable ? checkpoints.get(this.id) : undefined
     this.reader = new BatchReader(stream, { partition, checkpoint, sideInput: false })
     this.#received = meter.received(stream.name)
-    const lag = () => this.#batch.records.length - this.#taken + (this.#batch.lag ?? 0)
-    meter.gauge(LAG, lag, { stream: stream.name, partition })
+    meter.gauge(LAG, () => this.lag, { stream: stream.name, partition })
     this.#readAhead()
+  }
+
+  get lag(): number {
+    return this.#batch.records.length - this.#taken + (this.#batch.lag ?? 0)
   }
 
   /** Whether `take` has a record to give. A failure of the stream shows only when all before it has been taken. */
@@ -49,6 +52,7 @@ export class Input {
     }
     this.#batch = ahead
     this.#taken = 0
+    this.reader.passOver(ahead)
     this.#readAhead()
     return ahead.records.length > 0
   }

@@ -35,8 +35,17 @@ export class JobMeter {
     return this.metrics.counter(LATE, { app: this.app, operator })
   }
 
+  counter(spec: MetricSpec, labels?: Labels): Count {
+    return this.metrics.counter(spec, { app: this.app, ...labels })
+  }
+
   gauge(spec: MetricSpec, probe: () => number, labels?: Labels): void {
     this.#probes.push(this.metrics.gauge(spec, { app: this.app, ...labels }, probe))
+  }
+
+  /** A meter for the same series, whose gauges go when it closes. */
+  part(): JobMeter {
+    return new JobMeter(this.metrics, this.app)
   }
 
   close(): void {

@@ -11,6 +11,8 @@ export interface JobRecord {
   readonly outputs: readonly (readonly [string, string])[]
   /** The tasks that have handled the end of their inputs, and no message since. */
   readonly ended: readonly number[]
+  /** In a job on Kafka, the tasks that have run here. Their offsets are the group's, and not among `inputs`. */
+  readonly hosted?: readonly number[]
 }
 
 export function readJobRecord(database: Database): JobRecord | undefined {

@@ -1,3 +1,4 @@
+import { onAbort } from '../../table/abort.js'
 import { settleAll } from '../../table/awaitable.js'
 import type { Backend } from '../../table/backend.js'
 import type { Blueprint } from '../../table/descriptor.js'
@@ -6,69 +7,76 @@ import { invalidOption } from '../../table/options.js'
 import type { Owner } from '../../table/table.js'
 import type { Application } from '../app.js'
 import type { Environment } from '../environment.js'
-import { usableLayers } from '../tables/scope.js'
-import { TablePool } from '../tables/table-pool.js'
+import { isPerTask, usableLayers } from '../tables/scope.js'
+import { type Host, TablePool } from '../tables/table-pool.js'
 import type { Control } from './control.js'
-import type { JobState } from './job-state.js'
 import { Supervisor } from './supervisor.js'
 import type { TaskRunner } from './task-runner.js'
 
-/** The tables of one job: opened for every task, lent to them, and flushed for a commit. */
+/** Where a job's local tables keep their rows. */
+export type Keeper = Pick<Host, 'bufferFor' | 'restore'>
+
+/** The tables of one job: opened for its tasks, lent to them, and flushed for a commit. */
 export class JobTables {
   readonly #pool: TablePool
   readonly #supervisor: Supervisor
   /** For each task, its instance of every table. */
-  readonly #ofTask: Map<Blueprint, Backend>[]
-  /** Those that a commit flushes. */
-  readonly #written = new Set<Backend>()
+  readonly #ofTask = new Map<number, Map<Blueprint, Backend>>()
   #closed = false
 
   constructor(
     private readonly app: Application,
     environment: Environment,
     private readonly control: Control,
-    state: JobState,
+    keeper: Keeper,
   ) {
     this.#supervisor = new Supervisor(control)
-    this.#ofTask = Array.from({ length: app.tasks }, () => new Map())
     this.#pool = new TablePool(environment, {
-      tasks: app.tasks,
-      joined: app.joined,
+      ...keeper,
+      get tasks() {
+        return app.tasks
+      },
+      get joined() {
+        return app.operators?.joined()
+      },
       rig: app.rig,
       backPressure: (relief) => control.pauseUntil(relief),
-      bufferFor: (table, writer) => state.bufferFor(table, writer),
       sideInputFailed: (error) => control.fail(error),
     })
   }
 
-  /** Resolves once the side inputs have caught up, or stopping has cut them short. */
-  async open(): Promise<void> {
-    const { app, control } = this
-    const stopLoading = () => void this.#pool.stopLoading()
-    control.signal.addEventListener('abort', stopLoading)
-    try {
-      for (const [partition, backends] of this.#ofTask.entries()) {
-        for (const table of usableLayers(app.tables)) backends.set(table, await this.#pool.open(table, partition))
-      }
-      for (const partition of this.#ofTask.keys()) {
-        for (const table of app.tables) await this.backendOf(table, partition).ready()
-        for (const table of flushRoots(app.tables)) this.#written.add(this.backendOf(table, partition))
-      }
-    } catch (error) {
-      if (!control.stopping || propertyOf(error, 'code') !== 'CLOSED') throw error
-    } finally {
-      control.signal.removeEventListener('abort', stopLoading)
+  /** Resolves once these tasks' side inputs have caught up, or `signal` has cut them short. */
+  async open(partitions: readonly number[], signal: AbortSignal): Promise<void> {
+    const layers = usableLayers(this.app.tables)
+    const opened = new Map(partitions.map((partition) => [partition, new Map<Blueprint, Backend>()]))
+    for (const [partition, backends] of opened) {
+      for (const table of layers) backends.set(table, await this.#pool.open(table, partition))
     }
+    const wanted = [...opened.values()].flatMap((backends) =>
+      this.app.tables.map((table) => backends.get(table) as Backend),
+    )
+    await this.#untilReady(wanted, partitions, signal)
+    for (const [partition, backends] of opened) this.#ofTask.set(partition, backends)
+  }
+
+  /** The same for the tables that all tasks share, in a job that does not know its tasks yet. */
+  async openShared(): Promise<void> {
+    const backends: Backend[] = []
+    for (const table of usableLayers(this.app.tables)) {
+      if (!isPerTask(table)) backends.push(await this.#pool.open(table, undefined))
+    }
+    await this.#untilReady(backends, [], this.control.signal)
   }
 
   backendOf(table: Blueprint, partition: number): Backend {
-    const backend = this.#ofTask[partition]?.get(table)
+    const backend = this.#ofTask.get(partition)?.get(table)
     if (!backend) throw invalidOption(this.app.owner, `the table "${table?.name}" is not listed in tables`)
     return backend
   }
 
   lend({ writable }: Blueprint, runner: TaskRunner): Owner {
-    const isClosed = () => this.#closed
+    const backends = this.#ofTask.get(runner.partition)
+    const isClosed = () => this.#closed || this.#ofTask.get(runner.partition) !== backends
     return {
       writable,
       get closed() {
@@ -83,8 +91,12 @@ export class JobTables {
 
   /** Waits for every write so far, and rejects if one has failed with nobody waiting for it. */
   async flush(): Promise<void> {
+    const roots = flushRoots(this.app.tables)
+    const written = new Set(
+      [...this.#ofTask.values()].flatMap((backends) => roots.map((root) => backends.get(root) as Backend)),
+    )
     const flush = (table: Backend) => table.flush().catch((error) => Promise.reject(tableError(error, table.name)))
-    await settleAll(Array.from(this.#written, flush))
+    await settleAll(Array.from(written, flush))
     await this.#supervisor.check()
   }
 
@@ -92,10 +104,30 @@ export class JobTables {
     this.#pool.abandon()
   }
 
+  closeTask(partition: number): Promise<void> {
+    this.#ofTask.delete(partition)
+    return this.#pool.close(partition)
+  }
+
   async close(): Promise<void> {
     this.#closed = true
     await this.#pool.close()
     if (!this.control.isVoid) await this.#supervisor.check()
+  }
+
+  async #untilReady(backends: readonly Backend[], partitions: readonly number[], signal: AbortSignal): Promise<void> {
+    const stopLoading = () => {
+      for (const task of this.control.stopping ? [undefined] : partitions) void this.#pool.stopLoading(task)
+    }
+    const stopListening = onAbort(signal, stopLoading)
+    if (signal.aborted) stopLoading()
+    try {
+      for (const backend of backends) await backend.ready()
+    } catch (error) {
+      if (!signal.aborted || propertyOf(error, 'code') !== 'CLOSED') throw error
+    } finally {
+      stopListening()
+    }
   }
 }
 

@@ -1,13 +1,14 @@
+import { isTopic } from '../../streams/cluster.js'
 import type { Message, OutputStream, SendOptions, StreamWriter } from '../../streams/stream.js'
 import { isThenable, runAll, settleAll } from '../../table/awaitable.js'
-import { SidetableError } from '../../table/errors.js'
+import { propertyOf, SidetableError } from '../../table/errors.js'
 import type { Count } from '../../table/metrics.js'
 import { invalidOption } from '../../table/options.js'
 import { streamError } from '../batch-reader.js'
 import type { Rig } from '../rig.js'
 import type { Collector } from '../task.js'
 import type { Control } from './control.js'
-import { Casualties, type DeadLetter, deadLetterOf, messageAt } from './failures.js'
+import { Casualties, type DeadLetter, deadLetterOf, messageAt, summaryOf } from './failures.js'
 import { withRemedy } from './input.js'
 import type { JobMeter } from './job-meter.js'
 
@@ -20,17 +21,15 @@ interface Output {
 
 const NO_OPTIONS: SendOptions = Object.freeze({})
 
-/** The open output streams of a job, shared by its tasks. */
+/** The open output streams of a job, as its tasks see them. */
 export class Outputs {
-  sent = 0
-  deadLetters = 0
   readonly #outputs = new Map<unknown, Output>()
   #closed = false
 
   readonly collector: Collector = {
     send: (stream, value, options = NO_OPTIONS) => {
-      this.#send(stream, value, options)
-      this.sent++
+      this.send(stream, value, options)
+      this.totals.sent++
     },
   }
 
@@ -38,19 +37,36 @@ export class Outputs {
     private readonly owner: string,
     private readonly control: Control,
     private readonly meter: JobMeter,
+    readonly totals = { sent: 0, deadLetters: 0 },
   ) {}
+
+  /** For a task that has writers of its own beside the job's. It is to be sealed, not flushed or closed. */
+  with(writers: ReadonlyMap<OutputStream, StreamWriter>): Outputs {
+    const outputs = new Outputs(this.owner, this.control, this.meter, this.totals)
+    for (const [stream, output] of this.#outputs) outputs.#outputs.set(stream, output)
+    for (const [stream, writer] of writers) outputs.#add(stream, writer)
+    return outputs
+  }
+
+  seal(): void {
+    this.#closed = true
+  }
 
   async open(streams: readonly OutputStream[], checkpoints: ReadonlyMap<string, string>, rig?: Rig): Promise<void> {
     for (const stream of streams) {
       const { name } = stream
-      const failed = (cause: unknown) => streamError(name, 'write', cause)
       try {
-        const writer = await (rig?.outputFor(stream) ?? stream).write({ checkpoint: checkpoints.get(name) })
-        this.#outputs.set(stream, { name, writer, failed, sent: this.meter.sent(name) })
+        this.#add(stream, await (rig?.outputFor(stream) ?? stream).write({ checkpoint: checkpoints.get(name) }))
       } catch (cause) {
-        throw withRemedy(failed(cause))
+        throw withRemedy(streamError(name, 'write', cause))
       }
     }
+  }
+
+  #add(stream: OutputStream, writer: StreamWriter): void {
+    const { name } = stream
+    const failed = (cause: unknown) => streamError(name, 'write', cause)
+    this.#outputs.set(stream, { name, writer, failed, sent: this.meter.sent(name) })
   }
 
   sendDeadLetter(stream: OutputStream<DeadLetter>, message: Message, error: unknown): void {
@@ -61,8 +77,14 @@ export class Outputs {
       return
     }
     const { key, timestamp, headers } = message
-    this.#send(stream, deadLetterOf(message, error), { key, timestamp, headers })
-    this.deadLetters++
+    const letter = deadLetterOf(message, error)
+    try {
+      this.send(stream, letter, { key, timestamp, headers })
+    } catch (refusal) {
+      if (!isTopic(stream) || !/^INVALID_(KEY|VALUE)$/.test(String(propertyOf(refusal, 'code')))) throw refusal
+      this.send(stream, summaryOf(letter), NO_OPTIONS)
+    }
+    this.totals.deadLetters++
     this.meter.deadLetters.value++
   }
 
@@ -80,11 +102,12 @@ export class Outputs {
       ({ writer, failed }: Output) =>
       () =>
         (async () => writer.close?.())().catch((cause) => Promise.reject(failed(cause)))
-    this.#closed = true
+    this.seal()
     return runAll(Array.from(this.#outputs.values(), close))
   }
 
-  #send(stream: OutputStream<never>, value: unknown, options: SendOptions): void {
+  /** Unlike the collector, it adds nothing to the run's summary. */
+  send(stream: OutputStream<never>, value: unknown, options: SendOptions): void {
     const output = this.#outputs.get(stream)
     if (!output) throw invalidOption(this.owner, `the stream "${stream?.name}" is not listed in outputs`)
     if (this.#closed) throw new SidetableError('CLOSED', `Cannot send to "${output.name}": the job has ended`)

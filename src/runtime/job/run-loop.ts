@@ -7,25 +7,33 @@ import type { TaskRunner } from './task-runner.js'
 
 const TICK = 100
 
+/** What the loop drives. In a job on Kafka, tasks join the list at any time, and leave it in a commit. */
+export interface Crew {
+  readonly tasks: readonly TaskRunner[]
+  /** Whether any task may have work that falls due with time. */
+  readonly ticks: boolean
+  isOver(): boolean
+  commit(dueSince: number): Promise<void>
+}
+
 /**
  * Drives the tasks until their inputs end or the job stops. A commit is a barrier: no message is taken while it is
  * due, and it begins when none is in flight. So what it stores is exactly the effect of the messages taken so far.
  */
 export async function runLoop(
-  tasks: readonly TaskRunner[],
+  crew: Crew,
   control: Control,
   { commitInterval, windowInterval }: RunSettings,
-  commit: (dueSince: number) => Promise<void>,
   rig?: Rig,
 ): Promise<void> {
+  const { tasks } = crew
   const slice = new TimeSlice()
   // Set again after each commit, so that a slow commit cannot shut the messages out.
   const commitTimer = after(commitInterval, () => control.requestCommit())
   const windowTimer = every(rig ? Infinity : windowInterval, window)
-  const tickTimer = every(!rig && tasks.some(({ tick }) => tick) ? TICK : Infinity, tick)
+  const tickTimer = every(!rig && crew.ticks ? TICK : Infinity, tick)
   let committing = false
-  const isOver = () => tasks.every(({ finished }) => finished)
-  const isAtRest = () => !committing && tasks.every((runner) => runner.isAtRest) && control.isOpen && !isOver()
+  const isAtRest = () => !committing && tasks.every((runner) => runner.isAtRest) && control.isOpen && !crew.isOver()
   rig?.drive({ control, tick, window, isAtRest })
 
   function window(): void {
@@ -50,21 +58,21 @@ export async function runLoop(
     control.throwIfFailed()
     control.commitDue = false
     committing = true
-    if (!control.isVoid) await control.unlessFailed(commit(dueSince))
+    if (!control.isVoid) await control.unlessFailed(crew.commit(dueSince))
     committing = false
     commitTimer?.refresh()
   }
 
   try {
     // Each round begins with another task, so that the first cannot use up every slice.
-    for (let round = 0; !control.stopping && !isOver(); round++) {
+    for (let round = 0; !control.stopping && !crew.isOver(); round++) {
       if (control.commitDue) await barrier()
       let advanced = false
       for (let turn = 0; turn < tasks.length; turn++) {
         if (tasks[(round + turn) % tasks.length]?.advance(slice)) advanced = true
         if (slice.spent) await slice.renew().then(() => (advanced = true))
       }
-      if (!advanced && !control.commitDue && !control.stopping) await control.change()
+      if (!advanced && !control.commitDue && !control.stopping && !crew.isOver()) await control.change()
     }
     await barrier()
   } finally {

@@ -1,6 +1,7 @@
 import type { TimeSlice } from '../../table/clock.js'
 import type { RunSettings } from '../run-options.js'
 import type { Task } from '../task.js'
+import type { Ending } from './context.js'
 import type { Control } from './control.js'
 import { userCode } from './failures.js'
 import { Flights } from './flights.js'
@@ -17,11 +18,14 @@ export class TaskRunner {
   task: Task | undefined
   /** Work of the task's operators that falls due with time. */
   tick: (() => Promise<void> | undefined) | undefined
+  endings: readonly Ending[] = []
   windowDue = false
   finished = false
   /** True while `window`, `onEndOfStream`, `close` or the making of the task is under way. */
   inHook = false
   #justWindowed = false
+  #hooks = 0
+  #closing: Promise<unknown> | undefined
 
   constructor(
     readonly partition: number,
@@ -30,7 +34,7 @@ export class TaskRunner {
     public ended: boolean,
     settings: RunSettings,
     private readonly control: Control,
-    private readonly outputs: Outputs,
+    readonly outputs: Outputs,
   ) {
     const { deadLetters } = settings
     const { collector } = outputs
@@ -42,6 +46,11 @@ export class TaskRunner {
 
   get isIdle(): boolean {
     return this.flights.size === 0 && !this.inHook
+  }
+
+  /** Whether a handler is still running, even after the job has given up on it. */
+  get isBusy(): boolean {
+    return this.flights.size > 0 || this.#hooks > 0
   }
 
   get isExhausted(): boolean {
@@ -67,9 +76,15 @@ export class TaskRunner {
     return this.windowDue && this.isIdle && this.#window()
   }
 
+  closeInputs(): Promise<unknown> {
+    return Promise.all(this.inputs.map(({ reader }) => reader.close()))
+  }
+
   close(): Promise<unknown> {
     this.inHook = true
-    return userCode(`close of task ${this.partition}`, () => this.task?.close?.())
+    this.flights.close()
+    this.#closing ??= userCode(`close of task ${this.partition}`, () => this.task?.close?.())
+    return this.#closing
   }
 
   #takeMessages(slice: TimeSlice): number {
@@ -107,10 +122,12 @@ export class TaskRunner {
     const { control } = this
     const call = () => this.task?.[name]?.(this.outputs.collector, control.coordinator)
     this.inHook = true
+    this.#hooks++
     void userCode(`${name} of task ${this.partition}`, call)
       .then(after, (error) => control.fail(error))
       .finally(() => {
         this.inHook = false
+        this.#hooks--
         control.wake()
       })
     return true

@@ -11,7 +11,7 @@ export function planOf(app: Application, deadLetters?: OutputStream<never>): Pla
   const draft = new Draft()
   for (const { stream, priority } of app.inputs) draft.input(stream, 'input', priority)
   const task = { kind: 'task', from: app.inputs.map(({ stream }) => stream), outputs: app.outputs, uses: app.tables }
-  for (const step of app.steps?.() ?? [task]) draft.step(step)
+  for (const step of app.operators?.steps() ?? [task]) draft.step(step)
   if (deadLetters) draft.output(deadLetters, 'deadLetters')
   return { version: 1, app: app.name, tasks: app.tasks, ...draft.lists(), edges: draft.edges }
 }

@@ -1,4 +1,7 @@
 import { LocalBlueprint } from '../../local/local-table.js'
+import { isTopic } from '../../streams/cluster.js'
+import type { InputStream } from '../../streams/stream.js'
+import { settleAll } from '../../table/awaitable.js'
 import { type Blueprint, layersOf } from '../../table/descriptor.js'
 import { invalidOption } from '../../table/options.js'
 import type { Rig } from '../rig.js'
@@ -21,6 +24,15 @@ export function usableLayers(tables: readonly Blueprint[]): Blueprint[] {
 
 export function localLayers(tables: readonly Blueprint[]): LocalBlueprint[] {
   return allLayers(tables).filter((table) => table instanceof LocalBlueprint)
+}
+
+export function sideInputsOf(tables: readonly Blueprint[]): InputStream[] {
+  return localLayers(tables).flatMap(({ feeds }) => feeds.map(({ stream }) => stream))
+}
+
+/** Topics do not know their partitions until they have asked. */
+export async function discover(streams: readonly InputStream[], signal?: AbortSignal): Promise<void> {
+  await settleAll([...new Set(streams)].filter(isTopic).map((topic) => topic.discover(signal)))
 }
 
 export function withTiers(tables: readonly Blueprint[]): Blueprint[] {

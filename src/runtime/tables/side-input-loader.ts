@@ -4,6 +4,7 @@ import type { LocalBlueprint } from '../../local/local-table.js'
 import { sleep } from '../../table/clock.js'
 import type { OpenContext } from '../../table/descriptor.js'
 import { closedError, messageOf, propertyOf, SidetableError, tableError } from '../../table/errors.js'
+import { withPlacementCheck } from '../placement-check.js'
 import { Pass, type Source } from './side-input-pass.js'
 
 const LOADED = { name: 'side_input_messages_total', help: 'Side-input messages applied to a table.' }
@@ -37,7 +38,8 @@ export class SideInputLoader {
       const part = partitions > 1 ? share : undefined
       const wanted = part ? [part.partition] : [...Array(partitions).keys()]
       const loaded = meter.counter(LOADED, { stream: name })
-      const source = { ...feed, keepsKeys: part?.joined ?? false, loaded, lag: 0 }
+      const stream = part?.joined ? withPlacementCheck(feed.stream, feed.stream, context.logger) : feed.stream
+      const source = { ...feed, stream, keepsKeys: part?.joined ?? false, loaded, lag: 0 }
       return wanted.map((partition) => ({ ...source, name: `${partition}:${name}`, partition }))
     })
     for (const source of this.#sources) meter.gauge(LAG, () => source.lag, { stream: source.stream.name })

@@ -126,6 +126,7 @@ export class Pass {
     const { storage } = this.target
     const reader = this.#readers.get(source) as BatchReader
     let count = 0
+    reader.passOver(batch)
     for (const record of batch.records) {
       if (this.#stopped) return
       try {

@@ -1,3 +1,4 @@
+import type { LocalBackend } from '../../local/backend.js'
 import type { LevelPlace } from '../../local/level/storage.js'
 import { LocalBlueprint } from '../../local/local-table.js'
 import { runAll } from '../../table/awaitable.js'
@@ -19,15 +20,18 @@ export interface Host {
   readonly joined?: readonly Blueprint[]
   readonly backPressure?: BackPressure
   readonly rig?: Rig
-  bufferFor(table: Blueprint, writer: Writer): Promise<LevelPlace['buffer']>
+  bufferFor(table: Blueprint, writer: Writer, partition: number | undefined): Promise<LevelPlace['buffer']>
+  /** Called for a local table that its users write, before anyone else has it. */
+  restore?(table: LocalBlueprint, backend: LocalBackend, partition: number | undefined): Promise<void> | undefined
   sideInputFailed(error: Error): void
 }
 
 /** Opens tables with their parts, each once in its scope, and closes them in the opposite order. */
 export class TablePool {
   readonly #instances = new Map<Blueprint, Map<number | undefined, Promise<Backend>>>()
-  readonly #opened: Backend[] = []
-  readonly #loaders: SideInputLoader[] = []
+  /** Each with the partition of the task that owns it, if one does. */
+  readonly #opened = new Map<Backend, number | undefined>()
+  readonly #loaders = new Map<SideInputLoader, number | undefined>()
   #loadingStopped = false
 
   constructor(
@@ -40,17 +44,18 @@ export class TablePool {
     return this.#instance(table, isPerTask(table) ? partition : undefined, false)
   }
 
-  /** A table that has not caught up yet fails its `ready`. */
-  async stopLoading(): Promise<void> {
-    this.#loadingStopped = true
-    await Promise.all(this.#loaders.map((loader) => loader.stop()))
+  /** For one task's tables, or all. A table that has not caught up yet fails its `ready`. */
+  async stopLoading(task?: number): Promise<void> {
+    if (task === undefined) this.#loadingStopped = true
+    await Promise.all(ownedBy(task, this.#loaders).map((loader) => loader.stop()))
   }
 
   abandon(): void {
-    for (const backend of this.#opened) backend.abandon()
+    for (const backend of this.#opened.keys()) backend.abandon()
   }
 
-  close(): Promise<void> {
+  /** Closes one task's tables, which can then be opened again, or all. */
+  close(task?: number): Promise<void> {
     const close = (backend: Backend) => async () => {
       try {
         await backend.close()
@@ -58,9 +63,14 @@ export class TablePool {
         throw tableError(error, backend.name)
       } finally {
         backend.meter.close()
+        this.#opened.delete(backend)
       }
     }
-    return runAll([() => this.stopLoading(), ...this.#opened.toReversed().map(close)])
+    const forget = () => {
+      for (const loader of ownedBy(task, this.#loaders)) this.#loaders.delete(loader)
+      if (task !== undefined) for (const instances of this.#instances.values()) instances.delete(task)
+    }
+    return runAll([() => this.stopLoading(task), ...ownedBy(task, this.#opened).reverse().map(close), forget])
   }
 
   #instance(table: Blueprint, partition: number | undefined, inTier: boolean): Promise<Backend> {
@@ -89,7 +99,10 @@ export class TablePool {
       const backend = await (actual instanceof LocalBlueprint
         ? this.#openLocal(actual, context, partition, inTier, joined?.includes(table) ?? false)
         : (actual as SelfOpening).open(context))
-      this.#opened.push(backend)
+      this.#opened.set(backend, partition)
+      if (actual instanceof LocalBlueprint && actual.writable && !inTier) {
+        await this.host.restore?.(actual, backend as LocalBackend, partition)
+      }
       if (rig) await rig.opened(table, backend, partition)
       return backend
     } catch (error) {
@@ -107,12 +120,19 @@ export class TablePool {
   ) {
     const { host } = this
     const writer = !table.writable ? 'loader' : inTier ? 'cache' : 'user'
-    const backend = await table.open(context, async () => ({ buffer: await host.bufferFor(table, writer), partition }))
+    const backend = await table.open(context, async () => ({
+      buffer: await host.bufferFor(table, writer, partition),
+      partition,
+    }))
     if (table.writable) return backend
     const share = host.tasks > 1 && partition !== undefined ? { partition, joined } : undefined
     const loader = new SideInputLoader(table, backend, share, context, (error) => host.sideInputFailed(error))
-    this.#loaders.push(loader)
+    this.#loaders.set(loader, partition)
     if (this.#loadingStopped) await loader.stop()
     return backend
   }
+}
+
+function ownedBy<T>(task: number | undefined, owners: ReadonlyMap<T, number | undefined>): T[] {
+  return [...owners.keys()].filter((item) => task === undefined || owners.get(item) === task)
 }

@@ -1,7 +1,8 @@
 import type { Collection } from 'couchbase'
+import { requireDriver } from '../../../table/driver.js'
 import { propertyOf } from '../../../table/errors.js'
 import { withMethods } from '../../../table/options.js'
-import { type ClientSource, requireDriver, SharedClient } from '../client.js'
+import { type ClientSource, SharedClient } from '../client.js'
 import { blame, misconfigured } from '../faults.js'
 
 export const couchbase = requireDriver<typeof import('couchbase')>('couchbase', 'couchbase')

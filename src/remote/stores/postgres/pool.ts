@@ -1,9 +1,10 @@
 import { onAbort } from '../../../table/abort.js'
 import { ignore } from '../../../table/awaitable.js'
 import { within } from '../../../table/clock.js'
+import { requireDriver } from '../../../table/driver.js'
 import { propertyOf } from '../../../table/errors.js'
 import { isObject, rule } from '../../../table/options.js'
-import { type ClientSource, requireDriver, SharedClient } from '../client.js'
+import { type ClientSource, SharedClient } from '../client.js'
 import { blame, faultOf, misconfigured } from '../faults.js'
 import { type Backend, cancel } from './cancel.js'
 

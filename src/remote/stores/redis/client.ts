@@ -1,8 +1,9 @@
 import type { Cluster, Redis } from 'ioredis'
 import { ignore } from '../../../table/awaitable.js'
 import { within } from '../../../table/clock.js'
+import { requireDriver } from '../../../table/driver.js'
 import { withMethods } from '../../../table/options.js'
-import { type ClientSource, requireDriver, SharedClient } from '../client.js'
+import { type ClientSource, SharedClient } from '../client.js'
 
 export const ioredis = requireDriver<typeof import('ioredis')>('redis', 'ioredis')
 

@@ -1,7 +1,7 @@
-import { messageOf, SidetableError } from '../../table/errors.js'
-import type { Codec } from '../codec.js'
-import type { Row } from '../rows.js'
-import { MAX_KEY_LENGTH } from './database.js'
+import { messageOf, SidetableError } from '../table/errors.js'
+import type { Codec } from './codec.js'
+import { MAX_KEY_LENGTH } from './level/database.js'
+import type { Row } from './rows.js'
 
 export const NO_ROW: Row = { value: undefined, expires: Infinity }
 

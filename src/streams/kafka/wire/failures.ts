@@ -1,0 +1,54 @@
+import { causeChain, messageOf, propertyOf, SidetableError } from '../../../table/errors.js'
+
+const BAD_CERTIFICATE = /CERT|SELF_SIGNED|^UNABLE_TO_|^ERR_(TLS|SSL|OSSL)_/
+
+/** It keeps none of the driver's errors, because they hold whole responses. */
+export class KafkaFailure extends SidetableError {
+  /** Kafka's name for it, such as `NOT_COORDINATOR`. */
+  readonly refusal: string | undefined
+
+  constructor(doing: string, error: unknown, retriable: boolean) {
+    super('STREAM_FAILED', `Cannot ${doing}: ${describe(error)}`, { retriable })
+    this.refusal = refusalOf(error)
+  }
+}
+
+/** The driver nests its errors both in causes and in lists. */
+function linksOf(error: unknown): unknown[] {
+  return causeChain(error).flatMap((link) => {
+    const list = propertyOf(link, 'errors')
+    return [link, ...(Array.isArray(list) ? list.flatMap(linksOf) : [])]
+  })
+}
+
+const refusalsIn = (error: unknown) => linksOf(error).filter((link) => propertyOf(link, 'apiId') !== undefined)
+
+// A request that fails for one partition says only this of the others.
+const isTelling = (refusal: unknown) => propertyOf(refusal, 'apiId') !== 'OPERATION_NOT_ATTEMPTED'
+const isFinal = (refusal: unknown) => propertyOf(refusal, 'canRetry') === false
+
+function mainRefusal(error: unknown): unknown {
+  const telling = refusalsIn(error).filter(isTelling)
+  return telling.find(isFinal) ?? telling[0]
+}
+
+/** Kafka's name for the error with which a broker answered, if it did. */
+export function refusalOf(error: unknown): string | undefined {
+  return error instanceof KafkaFailure ? error.refusal : (propertyOf(mainRefusal(error), 'apiId') as string | undefined)
+}
+
+export function isPassing(error: unknown): boolean {
+  const refusal = mainRefusal(error)
+  if (refusal) return !isFinal(refusal)
+  const codes = linksOf(error).map((link) => String(propertyOf(link, 'code')))
+  if (codes.some((code) => BAD_CERTIFICATE.test(code) || code === 'PLT_KFK_UNSUPPORTED_COMPRESSION')) return false
+  const login = codes.indexOf('PLT_KFK_AUTHENTICATION')
+  return login < 0 || codes.includes('PLT_KFK_NETWORK', login)
+}
+
+function describe(error: unknown): string {
+  const refusal = mainRefusal(error)
+  if (!refusal) return [...new Set(linksOf(error).map((link) => messageOf(link).replace(/\.$/, '')))].join(': ')
+  const detail = propertyOf(refusal, 'serverErrorMessage') || messageOf(refusal)
+  return `Kafka answered ${propertyOf(refusal, 'apiId')} (${messageOf(detail).replace(/\.$/, '')})`
+}
