@@ -88,6 +88,7 @@ function usualSettings(address, controller, folder) {
     'transaction.state.log.num.partitions': 2,
     'group.initial.rebalance.delay.ms': 0,
     'group.min.session.timeout.ms': 1000,
+    'log.cleaner.backoff.ms': 500,
   }
 }
 

@@ -1,3 +1,4 @@
+import { Producer } from '@platformatic/kafka'
 import { levelTable, taskApp } from 'sidetable'
 import { expect, onTestFinished } from 'vitest'
 import { range } from '../../support/tables.js'
@@ -62,6 +63,30 @@ export async function counting(server, partitions, records = []) {
     countingApp(name, kafka.stream(input, reading), kafka.stream(output), { table, before })
   const counted = (count) => eventually(async () => expect(byId(await kafka.values(output))).toEqual(countsOf(count)))
   return { kafka, input, output, name, app, counted }
+}
+
+/** Writes to these partitions in a transaction of another producer, and leaves it open. No reader gets past it. */
+export async function openTransaction({ brokers }, topic, records) {
+  const producer = new Producer({
+    clientId: 'test',
+    bootstrapBrokers: brokers,
+    idempotent: true,
+    retries: 50,
+    retryDelay: 100,
+    timeout: 60_000,
+  })
+  onTestFinished(() => producer.close())
+  const transaction = await producer.beginTransaction()
+  const bytes = (item) => Buffer.from(typeof item === 'string' ? item : JSON.stringify(item))
+  await transaction.send({
+    messages: records.map(([key, value, partition = 0]) => ({
+      topic,
+      partition,
+      key: bytes(key),
+      value: bytes(value),
+    })),
+  })
+  return transaction
 }
 
 export const byId = (values) => values.toSorted((a, b) => a.id - b.id)
