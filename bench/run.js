@@ -5,6 +5,7 @@ import { cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs, promisify } from 'node:util'
+import { startBroker } from '../examples/kafka/broker.js'
 import { startStore } from './store.js'
 import { workloads } from './workloads/index.js'
 
@@ -49,10 +50,17 @@ console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].mode
 const folder = mkdtempSync(join(tmpdir(), 'sidetable-bench-'))
 const store = chosen.some((name) => workloads[name].needsStore) ? await startStore(folder) : undefined
 try {
-  const place = { folder, port: store?.port }
   for (const name of chosen) {
-    await workloads[name].prepare?.(place)
-    report(workloads[name], await compete(name, workloads[name], place))
+    const workload = workloads[name]
+    // Only for its own workload, because it is never quite idle.
+    const kafka = workload.needsKafka ? await startBroker() : undefined
+    const place = { folder, port: store?.port, brokers: kafka?.brokers }
+    try {
+      await workload.prepare?.(place)
+      report(workload, await compete(name, workload, place))
+    } finally {
+      await kafka?.stop()
+    }
   }
 } finally {
   await store?.stop()

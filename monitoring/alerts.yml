@@ -40,6 +40,17 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Commits of {{ $labels.app }} take over 5 seconds"
+      - alert: SidetableTasksLost
+        expr: sum by (job, instance, app) (increase(sidetable_tasks_lost_total[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A process of {{ $labels.app }} was dropped from its consumer group, or fenced off"
+      - alert: SidetableRestoreSlow
+        expr: sum by (job, instance, app) (sidetable_tasks{state="restoring"}) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.app }} has been restoring tasks for 30 minutes"
 
   - name: sidetable-tables
     rules:

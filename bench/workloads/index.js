@@ -1,5 +1,6 @@
 import { fileJoin, fileJoinScaling } from './file-join.js'
 import { join } from './join.js'
+import { kafkaJoin } from './kafka-join.js'
 import { bootstrap, levelReads, levelWrites } from './level.js'
 import { limit } from './limit.js'
 import { footprint, hits, latency, mixed, uncached } from './lookups.js'
@@ -10,6 +11,7 @@ export const workloads = {
   uncached,
   join,
   'file-join': fileJoin,
+  'kafka-join': kafkaJoin,
   'level-reads': levelReads,
   'level-writes': levelWrites,
   bootstrap,

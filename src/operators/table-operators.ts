@@ -23,6 +23,15 @@ export function join({ name, table, keyOf, joiner, args, retryMiss }: Join, sett
   const backend = setting.internals.backendOf(table)
   const request = args === undefined ? undefined : { args }
   const keepsMisses = name === 'leftJoin'
+  let hasWarned = false
+
+  // Not refused, because such a number may be exact. Most often it is an id that JSON.parse has rounded.
+  function warnOfRounding(): void {
+    const warning =
+      'A join looks up a number beyond 2^53, which may have been rounded to another key; use a string or a bigint'
+    if (!hasWarned) context.logger.warn({ table: table.name }, warning)
+    hasWarned = true
+  }
 
   async function lookAgain(
     id: KeyId,
@@ -46,6 +55,7 @@ export function join({ name, table, keyOf, joiner, args, retryMiss }: Join, sett
         const id = keyId(wanted)
         if (isPartitioned) checkOwnKey(id, wanted, key)
         if (typeof wanted !== 'string' && backend.hasTextKeys) throw notText(wanted)
+        if (typeof wanted === 'number' && Math.abs(wanted) > Number.MAX_SAFE_INTEGER) warnOfRounding()
         const record = backend.get(id, wanted, request)
         return retryMiss && (record === undefined || record instanceof Promise)
           ? lookAgain(id, wanted, record, retryMiss)

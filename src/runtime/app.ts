@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { isInput } from '../local/side-input.js'
-import { type ExchangeSpec, isTopic } from '../streams/cluster.js'
+import { type ExchangeSpec, isTopic, isUndiscovered } from '../streams/cluster.js'
 import type { InputStream, Message, OutputStream } from '../streams/stream.js'
 import type { Awaitable } from '../table/awaitable.js'
 import { type Blueprint, blueprintOf, isDescriptor, type TableDescriptor } from '../table/descriptor.js'
@@ -110,9 +110,7 @@ export class Application implements App {
     this.#checkDistinct('inputs', this.streams)
     this.checkOutputs(this.outputs)
     checkNames(owner, this.tables)
-    if (!rig && [...this.streams, ...sideInputsOf(this.tables)].some((stream) => isTopic(stream) && !stream.partitions))
-      return
-    this.#checkPartitions()
+    if (rig || !this.#allRead().some(isUndiscovered)) this.#checkPartitions()
   }
 
   get streams(): InputStream[] {
@@ -130,10 +128,14 @@ export class Application implements App {
   }
 
   async discover(signal: AbortSignal): Promise<void> {
-    const topics = [...this.streams, ...sideInputsOf(this.tables)].filter(isTopic)
+    const topics = this.#allRead().filter(isTopic)
     if (this.rig || topics.length === 0) return
     await discover(topics, signal)
     this.#checkPartitions()
+  }
+
+  #allRead(): InputStream[] {
+    return [...this.streams, ...sideInputsOf(this.tables)]
   }
 
   #checkPartitions(): void {
@@ -147,7 +149,7 @@ export class Application implements App {
     // The original has passed, and a test's stand-ins are resumable where it may not be.
     if (this.rig) return
     const replacing = outputs.filter((output) => !isTopic(output))
-    for (const stream of [...this.streams, ...sideInputsOf(this.tables)].filter((input) => !isTopic(input))) {
+    for (const stream of this.#allRead().filter((input) => !isTopic(input))) {
       if (!stream.resumable || !replacing.some(({ name }) => resolve(name) === resolve(stream.name))) continue
       throw invalidOption(this.owner, `"${stream.name}" is read and written, and writing would first replace it`)
     }

@@ -22,6 +22,8 @@ export abstract class Topic<V = unknown, K = unknown> implements InputStream<V, 
 
 export const isTopic = (stream: unknown): stream is Topic => stream instanceof Topic
 
+export const isUndiscovered = (stream: InputStream) => isTopic(stream) && stream.partitions === undefined
+
 /** A `partitionBy` or `broadcast`, whose messages go from task to task through a topic. */
 export interface ExchangeSpec {
   readonly id: string

@@ -100,6 +100,7 @@ it('prints a task app as one task, in JSON, built from its settings', async () =
   const { stdout } = await plan(source, '--format', 'json', '--config', 'input=in.csv')
   expect(JSON.parse(stdout)).toEqual({
     version: 1,
+    topics: [],
     app: 'count',
     tasks: 1,
     inputs: [{ id: 'input1', kind: 'input', name: 'in.csv', settings: { partitions: 1 } }],

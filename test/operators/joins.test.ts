@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { cachingTable, fileStream, levelTable, memoryStream, memoryTable, sideInput, streamApp } from 'sidetable'
 import { describe, expect, it } from 'vitest'
 import { gate, mapStore, range, settle, until } from '../runtime/support.js'
+import { recordingLogger } from '../support/observe.js'
 import { tempDir } from '../support/temp.js'
 import { itself, theRecord, through, valuesThrough } from './support.js'
 
@@ -19,6 +20,15 @@ describe('joins', () => {
     const build = (stream) => stream.join(table, itself, (value, square) => (value === 2 ? null : square))
     expect(await valuesThrough([0, 9, null, 2, 3], build)).toEqual([0, 9])
     expect(calls.flatMap(({ keys }) => keys)).toEqual([0, 9, 2, 3])
+  })
+
+  it('warn, once, of a key that may have been rounded', async () => {
+    const logger = recordingLogger()
+    const build = (stream) => stream.join(squares(4).table, itself, theRecord)
+    await valuesThrough([1, Number.MAX_SAFE_INTEGER], build, { logger })
+    expect(logger.lines).toEqual([])
+    await valuesThrough(JSON.parse('[9007199254740993, 9007199254740995]'), build, { logger })
+    expect(logger.lines).toEqual([{ level: 'warn', table: 'squares', message: expect.stringContaining('beyond 2^53') }])
   })
 
   it('leftJoin passes undefined for a miss and a null key, and keeps their place', async () => {

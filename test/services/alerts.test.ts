@@ -75,6 +75,23 @@ const CASES = {
     labels: app,
     summary: 'Commits of enrich take over 5 seconds',
   },
+  SidetableTasksLost: {
+    given: one('tasks_lost_total', app),
+    fires: [lately(0, 1)],
+    quiet: [[LONG_AGO]],
+    labels: { ...app, ...instance },
+    summary: 'A process of enrich was dropped from its consumer group, or fenced off',
+  },
+  SidetableRestoreSlow: {
+    given: (state, values) => [series('tasks', { ...app, state }, values)],
+    fires: ['restoring', steady(2)],
+    quiet: [
+      ['running', steady(2)],
+      ['restoring', '0+0x20 1+0x19'],
+    ],
+    labels: { ...app, ...instance },
+    summary: 'enrich has been restoring tasks for 30 minutes',
+  },
   SidetableBreakerOpen: {
     given: one('breaker_open', table),
     fires: [steady(1)],

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { beforeAll, expect, it, vi } from 'vitest'
 import { parse } from 'yaml'
 import { startBusyJob } from './support/busy-job.js'
+import { startKafkaJob } from './support/kafka-job.js'
 import { startPrometheus } from './support/prometheus.js'
 import { forAllTests } from './support/server.js'
 
@@ -11,6 +12,7 @@ const variables = dashboard.templating.list.filter(({ type }) => type === 'query
 const queries = dashboard.panels.flatMap(({ title, targets = [] }) => targets.map((target) => ({ title, ...target })))
 
 const job = forAllTests(startBusyJob)
+const onKafka = forAllTests(() => startKafkaJob({ registry: job.registry, commitInterval: Infinity }))
 const prometheus = forAllTests(() => startPrometheus(`127.0.0.1:${job.port}`))
 
 beforeAll(async () => {
@@ -45,7 +47,11 @@ it('offers the jobs, applications and tables to choose from', async () => {
     const [, selector, label] = /^label_values\((.+), (\w+)\)$/.exec(filled(query))
     offered[name] = await prometheus.ask(`label/${label}/values`, { 'match[]': selector })
   }
-  expect(offered).toEqual({ job: ['jobs'], app: ['enrich'], table: expect.arrayContaining(['members', 'scores']) })
+  expect(offered).toEqual({
+    job: ['jobs'],
+    app: [onKafka.name, 'enrich'],
+    table: expect.arrayContaining(['members', 'scores']),
+  })
 })
 
 // The rules' own tests make up their series, so only this shows that a job has them.

@@ -1,7 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { PassThrough } from 'node:stream'
-import { Registry } from 'prom-client'
 import {
   cachingTable,
   createRunner,
@@ -16,9 +15,13 @@ import {
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { recordingLogger } from '../support/observe.js'
 import { tempDir } from '../support/temp.js'
+import { startKafkaJob } from './support/kafka-job.js'
 import { promtool } from './support/prometheus.js'
+import { forAllTests } from './support/server.js'
 
 const check = (scrape) => promtool(['check', 'metrics'], scrape)
+
+const onKafka = forAllTests(startKafkaJob)
 
 async function scrapeOfRunningJob() {
   const stateDir = tempDir()
@@ -52,7 +55,7 @@ async function scrapeOfRunningJob() {
       .sendTo(output)
       .window({ id: 'minutes', tumbling: 60_000 })
   })
-  const runner = createRunner(app, { stateDir, logger, registry: new Registry(), metrics: { port: 0 } })
+  const runner = createRunner(app, { stateDir, logger, registry: onKafka.registry, metrics: { port: 0 } })
   onTestFinished(() => runner.stop())
   await runner.run()
   for (let member = 0; member < 30; member++) views.write(member)

@@ -12,7 +12,7 @@ const number: FromText = (given) => (/^(\d+(\.\d+)?|Infinity)$/.test(given) ? Nu
 const boolean: FromText = (given) => (/^(true|false)$/i.test(given) ? given.toLowerCase() === 'true' : given)
 
 /** For an option that is a list: `0,1,2` as text, or an array in a file. */
-export const commaList = (item: FromText, accepted: Rule): [FromText, Rule] => [
+const commaList = (item: FromText, accepted: Rule): [FromText, Rule] => [
   (given) => given.split(',').map((part) => item(part.trim())),
   listOf(accepted),
 ]
@@ -28,6 +28,9 @@ const OPTIONS = new Map<string, [FromText, Rule]>([
   ['timeout', [number, is.timeout]],
   ['commitInterval', [number, is.timeout]],
   ['windowInterval', [number, is.timeout]],
+  ['guarantee', [text, oneOf('at-least-once', 'exactly-once')]],
+  ['partitions', commaList(number, is.index)],
+  ['sessionTimeout', [number, is.count]],
   ['metrics.port', [number, port]],
   ['metrics.host', [text, is.text]],
   ['level.cacheSize', [number, is.index]],

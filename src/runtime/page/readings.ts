@@ -28,6 +28,12 @@ export function readingsOf(plan: Plan): Map<string, Reading[]> {
     { label: 'In flight', form: 'count', of: [['messages_in_flight', { app }]] },
     meanTime('Commit time', 'commit_duration_seconds', { app }),
   ]
+  if (plan.inputs.some(({ kind, settings }) => kind === 'input' && settings.kafka)) {
+    job.push(
+      { label: 'Tasks here', form: 'count', of: [['tasks', { app }]] },
+      { label: 'Rebalances', form: 'count', of: [['rebalances_total', { app }]] },
+    )
+  }
   const ofNode = (node: PlanNode) => (plan.tables.includes(node) ? ofTable(plan, node) : ofFlow(plan, node))
   return new Map([[JOB, job], ...nodesOf(plan).map((node) => [node.id, ofNode(node)] as const)])
 }
@@ -44,7 +50,7 @@ function flow(of: Selector[], lag?: Selector[], alarm?: Reading['alarm']): Readi
   return lag ? [...readings, { label: 'Lag', form: 'count', of: lag }] : readings
 }
 
-function ofFlow({ app, tables, edges }: Plan, { id, kind, name }: PlanNode): Reading[] {
+function ofFlow({ app, operators, tables, edges }: Plan, { id, kind, name }: PlanNode): Reading[] {
   const stream = { app, stream: name }
   if (kind === 'input') return flow([['input_messages_total', stream]], [['input_lag_messages', stream]])
   if (kind === 'output') return flow([['output_messages_total', stream]])
@@ -53,6 +59,22 @@ function ofFlow({ app, tables, edges }: Plan, { id, kind, name }: PlanNode): Rea
     const filled = tables.filter((table) => edges.some(({ from, to }) => from === id && to === table.id))
     const ofAll = (metric: string) => filled.map((table): Selector => [metric, { table: table.name, stream: name }])
     return flow(ofAll('side_input_messages_total'), ofAll('side_input_lag_messages'))
+  }
+  const user = [...operators, ...tables].find((node) =>
+    edges.some(({ from, to }) => from === node.id && to === id),
+  )?.name
+  if (kind === 'changelog') {
+    return [
+      {
+        label: 'To restore',
+        form: 'count',
+        of: [['restore_remaining_messages', { app, table: user }]],
+        alarm: 'warning',
+      },
+    ]
+  }
+  if (kind === 'repartition' || kind === 'broadcastTopic') {
+    return flow([['input_messages_total', { app, stream: user }]], [['input_lag_messages', { app, stream: user }]])
   }
   if (kind !== 'window' && kind !== 'joinStream') return []
   return [

@@ -1,5 +1,5 @@
 /** The lists of a plan's nodes. Every renderer goes through them in this order. */
-export const LISTS = ['inputs', 'operators', 'tables', 'outputs'] as const
+export const LISTS = ['inputs', 'operators', 'tables', 'outputs', 'topics'] as const
 
 export type List = (typeof LISTS)[number]
 
@@ -7,7 +7,8 @@ export type List = (typeof LISTS)[number]
 export interface Plan extends Readonly<Record<List, readonly PlanNode[]>> {
   readonly version: 1
   readonly app: string
-  readonly tasks: number
+  /** Left out if only a Kafka cluster can tell. */
+  readonly tasks?: number
   /** They form no cycle, on which the page's layout relies. */
   readonly edges: readonly PlanEdge[]
 }
@@ -24,9 +25,19 @@ export interface PlanNode {
   readonly settings: Readonly<Record<string, string | number | boolean>>
 }
 
-/** Messages go along `messages` and `sideInput`. Any other edge leads from what uses a table to that table. */
+/** Messages go along `messages` and `sideInput`. Any other edge leads to a table or an internal topic from its user. */
 export interface PlanEdge {
   readonly from: string
   readonly to: string
-  readonly kind: 'messages' | 'sideInput' | 'reads' | 'writes' | 'uses' | 'source' | 'tier' | 'local' | 'remote'
+  readonly kind:
+    | 'messages'
+    | 'sideInput'
+    | 'reads'
+    | 'writes'
+    | 'uses'
+    | 'source'
+    | 'tier'
+    | 'local'
+    | 'remote'
+    | 'topic'
 }

@@ -1,20 +1,26 @@
 import { LocalBlueprint } from '../../local/local-table.js'
+import { isTopic, isUndiscovered } from '../../streams/cluster.js'
 import type { InputStream, OutputStream } from '../../streams/stream.js'
+import { internalTopic, type TopicRole } from '../../streams/topic-names.js'
 import type { Blueprint, ShownSettings } from '../../table/descriptor.js'
 import type { Application } from '../app.js'
-import { isPerTask } from '../tables/scope.js'
+import { loggedTables } from '../cluster/needs.js'
+import { isPerTask, sideInputsOf } from '../tables/scope.js'
 import { LISTS, type List, type Plan, type PlanEdge, type PlanNode } from './model.js'
 import type { Step } from './step.js'
 
 /** Describes an application. Nothing is opened, and none of its callbacks is called. */
 export function planOf(app: Application, deadLetters?: OutputStream<never>): Plan {
-  const draft = new Draft()
+  const draft = new Draft(app)
   for (const { stream, priority } of app.inputs) draft.input(stream, 'input', priority)
-  const task = { kind: 'task', from: app.inputs.map(({ stream }) => stream), outputs: app.outputs, uses: app.tables }
+  const task = { kind: 'task', from: app.streams, outputs: app.outputs, uses: app.tables }
   for (const step of app.operators?.steps() ?? [task]) draft.step(step)
   if (deadLetters) draft.output(deadLetters, 'deadLetters')
-  return { version: 1, app: app.name, tasks: app.tasks, ...draft.lists(), edges: draft.edges }
+  const { tasks } = draft
+  return { version: 1, app: app.name, ...(tasks && { tasks }), ...draft.lists(), edges: draft.edges }
 }
+
+const TOPIC_KINDS = { changelog: 'changelog', partitionBy: 'repartition', broadcast: 'broadcastTopic' }
 
 const isShown = ([, value]: [string, unknown]) => value !== undefined && value !== false && value !== Infinity
 
@@ -23,19 +29,30 @@ class Draft {
   readonly edges: PlanEdge[] = []
   readonly #nodes = new Map(LISTS.map((list) => [list, new Map<object, PlanNode>()]))
 
+  /** Undefined while it depends on a topic that has not been asked. */
+  readonly tasks: number | undefined
+
+  constructor(private readonly app: Application) {
+    this.tasks = app.streams.some(isUndiscovered) ? undefined : app.tasks
+  }
+
   lists(): Record<List, PlanNode[]> {
     const entries = LISTS.map((list) => [list, [...this.#in(list).values()]])
     return Object.fromEntries(entries)
   }
 
   input(stream: InputStream, kind: 'input' | 'sideInput', priority = 0): string {
-    const shown = { partitions: stream.partitions ?? 1, priority: priority || undefined }
+    const shown = {
+      kafka: isTopic(stream),
+      partitions: isUndiscovered(stream) ? undefined : (stream.partitions ?? 1),
+      priority: priority || undefined,
+    }
     return this.#add('inputs', stream, kind, stream.name, shown)
   }
 
   output(stream: OutputStream<never>, kind: 'output' | 'deadLetters'): string {
     const { partitions } = stream as { partitions?: unknown }
-    const shown = { partitions: typeof partitions === 'number' ? partitions : undefined }
+    const shown = { kafka: isTopic(stream), partitions: typeof partitions === 'number' ? partitions : undefined }
     return this.#add('outputs', stream, kind, stream.name, shown)
   }
 
@@ -48,14 +65,19 @@ class Draft {
       if (step.writes) this.#link(id, this.table(step.writes), 'writes')
       for (const table of step.uses ?? []) this.#link(id, this.table(table), 'uses')
       for (const stream of step.outputs ?? []) this.#link(id, this.output(stream, 'output'), 'messages')
+      if (step.state) this.#topic(id, step.state, step.state.name, 'changelog')
+      if (step.exchange && this.tasks !== 1) this.#topic(id, step.exchange, step.exchange.id, step.exchange.kind)
     })
   }
 
   /** A tier has the scope of its cache. */
   table(table: Blueprint, perTask = isPerTask(table)): string {
-    const shown = { scope: perTask ? 'task' : 'process', ...table.shownSettings() }
+    const settings = table.shownSettings()
+    const isUnsettled = !perTask && !settings.broadcast && sideInputsOf([table]).some(isUndiscovered)
+    const shown = { scope: isUnsettled ? undefined : perTask ? 'task' : 'process', ...settings }
     return this.#add('tables', table, table.kind, table.name, shown, (id) => {
       if (table.tier) this.#link(id, this.table(table.tier, perTask), 'tier')
+      if (loggedTables(this.app).includes(table as LocalBlueprint)) this.#topic(id, table, table.name, 'changelog')
       table.parts.forEach((part, index) => {
         const role = table.kind !== 'hybrid' ? 'source' : index === 0 ? 'local' : 'remote'
         this.#link(id, this.table(part), role)
@@ -64,6 +86,12 @@ class Draft {
         this.#link(this.input(stream, 'sideInput'), id, 'sideInput')
       }
     })
+  }
+
+  #topic(user: string, of: object, name: string, role: TopicRole): void {
+    if (!this.app.isOnKafka) return
+    const topic = internalTopic(this.app.name, name, role)
+    this.#link(user, this.#add('topics', of, TOPIC_KINDS[role], topic, { partitions: this.tasks }), 'topic')
   }
 
   #in(list: List): Map<object, PlanNode> {

@@ -1,3 +1,4 @@
+import type { ExchangeSpec } from '../../streams/cluster.js'
 import type { InputStream, OutputStream } from '../../streams/stream.js'
 import type { Blueprint, ShownSettings } from '../../table/descriptor.js'
 
@@ -10,6 +11,9 @@ export interface Step {
   /** Inputs and earlier steps. */
   readonly from: readonly (InputStream | Step)[]
   readonly outputs?: readonly OutputStream[]
+  /** The table that holds a window's or a stream join's state. */
+  readonly state?: Blueprint
+  readonly exchange?: ExchangeSpec
   readonly reads?: Blueprint
   readonly writes?: Blueprint
   /** The tables that its callbacks may read and write. */

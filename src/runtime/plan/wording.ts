@@ -9,6 +9,8 @@ const KINDS: Record<string, string> = {
   caching: 'cache',
   hybrid: 'hybrid table',
   custom: 'custom table',
+  repartition: 'repartition topic',
+  broadcastTopic: 'broadcast topic',
 }
 
 const EDGES: Partial<Record<PlanEdge['kind'], string>> = { messages: '', sideInput: 'fills', tier: 'second tier' }
@@ -28,7 +30,7 @@ export const quoted = (name: string): string => visible(JSON.stringify(name))
 
 const counted = (count: unknown, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 
-export const tasksOf = ({ tasks }: Plan): string => counted(tasks, 'task')
+export const tasksOf = ({ tasks }: Plan): string => (tasks ? counted(tasks, 'task') : 'a task for each partition')
 
 /** Operators are numbered, as most of them have no name. */
 export function kindWords({ id, kind }: PlanNode): string {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileStream, levelTable, memoryTable, openTable, serdes, taskApp } from 'sidetable'
-import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { tempDir } from '../../support/temp.js'
 import { anyKafka, eventually, kafkaTools, member, unique } from '../support/kafka.js'
 import { forAllTests } from '../support/server.js'
@@ -38,9 +38,9 @@ const rowsOf = async (table) => {
   return rows
 }
 
-function daysPass(days) {
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + days * DAY, shouldAdvanceTime: true })
-  onTestFinished(() => vi.useRealTimers())
+async function daysAgo(days, work) {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() - days * DAY, shouldAdvanceTime: true })
+  return work().finally(() => vi.useRealTimers())
 }
 
 async function settingsOf(kafka, topic) {
@@ -67,14 +67,13 @@ describe.each([levelTable, memoryTable])('the changelog of a %o', (kind) => {
     const { kafka, name, run } = await stepping(
       kind({ name: 'rows', keySerde: serdes.int32, valueSerde: serdes.bytes, ttl: DAY }),
     )
+    await daysAgo(1.01, () => run((table) => table.put(5, new Uint8Array([1]))))
     await run((table) => table.put(-1, new Uint8Array([0, 128, 255])))
     expect((await run(rowsOf)).result).toEqual([[-1, new Uint8Array([0, 128, 255])]])
     expect(await settingsOf(kafka, `${name}.rows.changelog`)).toMatchObject({
       'cleanup.policy': 'compact,delete',
       'retention.ms': `${2 * DAY}`,
     })
-    daysPass(1.01)
-    expect((await run(rowsOf)).result).toEqual([])
   })
 
   it('refuses a write that the topic would, and goes on', async () => {
@@ -117,14 +116,8 @@ describe('a changelog', () => {
 
   it('is read from its start by a disk that may have missed a deletion', async () => {
     const { run } = await stepping(levelTable({ name: 'rows' }))
-    const { stateDir } = await run((table) =>
-      table.putAll([
-        ['a', 1],
-        ['b', 2],
-      ]),
-    )
+    const { stateDir } = await daysAgo(1.01, () => run((table) => table.putAll(Object.entries({ a: 1, b: 2 }))))
     await run((table) => table.delete('a'))
-    daysPass(1.01)
     const again = await run(rowsOf, { stateDir })
     expect(again.result).toEqual([['b', 2]])
     expect(await again.metric('restored_messages_total')).toBe(3)

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { levelTable, memoryStream, openTable, streamApp, taskApp } from 'sidetable'
 import { describe, expect, it } from 'vitest'
 import { open, range } from '../../support/tables.js'
@@ -66,15 +67,21 @@ describe('an end offset that is past the last record', () => {
 
   it('is reached when compaction has removed the records before it', async () => {
     const kafka = kafkaTools(server)
-    const config = { 'cleanup.policy': 'compact', 'max.compaction.lag.ms': 100, 'delete.retention.ms': 1 }
-    const topic = await kafka.topic('compacted', 1, [...events(100, 2), ['k1', null]], config)
-    await eventually(async () => expect((await kafka.records(topic)).map(({ offset }) => offset)).toEqual([98]), 90_000)
+    const config = { 'cleanup.policy': 'compact', 'max.compaction.lag.ms': 100 }
+    const topic = await kafka.topic('compacted', 1, events(100, 2), config)
+    // Only a later write closes the segment, and lets it be compacted.
+    await sleep(200)
+    await (await openTransaction(server, topic, [['k2', { id: -1 }]])).abort()
+    await eventually(
+      async () => expect((await kafka.records(topic)).map(({ offset }) => offset)).toEqual([98, 99]),
+      60_000,
+    )
 
     const table = await open(levelTable({ name: 'side', sideInputs: [kafka.stream(topic)] }))
-    expect(await table.getAll(['k0', 'k1'])).toEqual(new Map([['k0', { id: 98 }]]))
+    expect(await table.getAll(['k0', 'k2'])).toEqual(new Map([['k0', { id: 98 }]]))
     const { app, ids } = idsOf(unique('compacted'), kafka.stream(topic, { bounded: true }))
     await member(app).finished
-    expect(ids).toEqual([98])
+    expect(ids).toEqual([98, 99])
   })
 })
 
