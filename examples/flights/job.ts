@@ -1,7 +1,9 @@
 import {
   cachingTable,
   fileStream,
+  type InputStream,
   levelTable,
+  type OutputStream,
   type ReadWriteTable,
   remoteTable,
   streamApp,
@@ -9,10 +11,17 @@ import {
 } from 'sidetable'
 import { AIRPORTS, type Airport, FLIGHTS, type Flight } from './data.js'
 
-const airports = levelTable<string, Airport>({
-  name: 'airports',
-  sideInputs: [fileStream(AIRPORTS, { key: 'iata' })],
-})
+export interface Streams {
+  flights: InputStream<Flight>
+  airports: InputStream<Airport, string>
+  output: OutputStream
+}
+
+export const files: Streams = {
+  flights: fileStream<Flight>(FLIGHTS),
+  airports: fileStream<Airport, 'iata'>(AIRPORTS, { key: 'iata' }),
+  output: fileStream('examples/flights/output/flights.ndjson'),
+}
 
 type Totals = { flights: number; minutes: number }
 
@@ -43,14 +52,14 @@ function routeCounts(serviceUrl: string) {
 /** Any writable table can keep the totals: one in Redis, PostgreSQL or Couchbase works as well. */
 export function flightsApp(
   serviceUrl: string,
-  outputFile: string,
+  { flights = files.flights, airports = files.airports, output = files.output }: Partial<Streams> = {},
   totals: TableDescriptor<ReadWriteTable<string, Totals>> = delays,
 ) {
   return streamApp('flights', (graph) => {
     graph
-      .input(fileStream<Flight>(FLIGHTS))
+      .input(flights)
       .join(
-        airports,
+        levelTable<string, Airport>({ name: 'airports', sideInputs: [airports] }),
         (flight) => flight.origin,
         (flight, { city, state }) => ({ ...flight, city, state }),
       )
@@ -64,6 +73,6 @@ export function flightsApp(
         update: { increment: { flights: 1, minutes: flight.delay } },
         default: { flights: 0, minutes: 0 },
       }))
-      .sendTo(fileStream(outputFile))
+      .sendTo(output)
   })
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { register } from 'prom-client'
-import { openTable, runApp } from 'sidetable'
+import { fileStream, openTable, runApp } from 'sidetable'
 import { delays, flightsApp } from './job.js'
 import { startRouteService } from './route-service.js'
 
@@ -9,8 +9,9 @@ const stateDir = join(folder, 'state')
 const outputFile = join(folder, 'flights.ndjson')
 
 const service = await startRouteService()
+const app = flightsApp(service.url, { output: fileStream(outputFile) })
 // Without reset, a second run would resume at the end of the file, and have nothing to do.
-const summary = await runApp(flightsApp(service.url, outputFile), { stateDir, reset: true }).finally(service.close)
+const summary = await runApp(app, { stateDir, reset: true }).finally(service.close)
 console.log(`Wrote ${summary.sent} flights to ${outputFile} in ${(summary.duration / 1000).toFixed(1)} s\n`)
 
 const table = await openTable(delays, { stateDir, app: 'flights' })

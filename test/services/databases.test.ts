@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { Registry } from 'prom-client'
-import { memoryStream, runApp, taskApp } from 'sidetable'
+import { fileStream, memoryStream, runApp, taskApp } from 'sidetable'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { flightsApp } from '../../examples/flights/job.js'
 import { startRouteService } from '../../examples/flights/route-service.js'
@@ -34,7 +34,7 @@ describe.each([
   it('holds the totals of the flights example', async () => {
     const [store, stateDir, routes] = [await storeAt(await newTarget()), tempDir(), await startRouteService()]
     onTestFinished(routes.close)
-    const app = flightsApp(routes.url, join(stateDir, 'out.ndjson'), over(store))
+    const app = flightsApp(routes.url, { output: fileStream(join(stateDir, 'out.ndjson')) }, over(store))
     expect(await runApp(app, { stateDir, registry: new Registry() })).toMatchObject({ sent: 20_000 })
     const table = await openStore(store)
     expect(await table.get('TX')).toMatchObject({ flights: 2400, minutes: 17_639 })
