@@ -29,7 +29,7 @@ openTable(levelTable({ name: 'notes' })).then(async (table) => {
 })`
 
 const USES_ENTRY_POINTS = `
-for (const name of ['testing', 'http', 'redis', 'postgres', 'couchbase']) {
+for (const name of ['testing', 'http', 'redis', 'postgres', 'couchbase', 'kafka']) {
   try {
     console.log(Object.keys(require('sidetable/' + name)).join())
   } catch (error) {
@@ -49,10 +49,17 @@ it('says which driver an entry point lacks, and type-checks the stores of the do
     'sidetable/redis needs its driver: npm install ioredis',
     'sidetable/postgres needs its driver: npm install pg',
     'sidetable/couchbase needs its driver: npm install couchbase',
+    'sidetable/kafka needs its driver: npm install @platformatic/kafka',
   ])
 
-  run(project, 'npm', 'install', '--no-audit', 'ioredis', 'pg', 'couchbase', '@types/pg', '@types/node@20')
-  expect(lines().slice(2)).toEqual(['redisInvalidation,redisQuota,redisStore', 'postgresStore', 'couchbaseStore'])
+  const drivers = ['ioredis', 'pg', 'couchbase', '@platformatic/kafka']
+  run(project, 'npm', 'install', '--no-audit', ...drivers, '@types/pg', '@types/node@20')
+  expect(lines().slice(2)).toEqual([
+    'redisInvalidation,redisQuota,redisStore',
+    'postgresStore',
+    'couchbaseStore',
+    'kafkaStream',
+  ])
   const samples = readFileSync('docs/stores.md', 'utf8').match(/(?<=```ts\n).*?(?=```)/gs)
   writeFileSync(join(project, 'stores.ts'), samples.join(''))
   const strict = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'stores.ts']
