@@ -40,6 +40,8 @@ interface Batch {
 export const BATCH_OVERHEAD = 64
 const BATCH_LIMIT = 1024 * 1024
 const BUFFER_LIMIT = 4 * 1024 * 1024
+/** The driver garbles a time that is 2 ** 31 ms or more from the first in its batch. Half leaves room for the clock. */
+const TIME_SPAN = 2n ** 30n
 const ALL_REPLICAS = -1
 const REPLICATION_TIMEOUT = 20_000
 
@@ -113,9 +115,12 @@ export class Producer {
   #cut(line: Line): Batch {
     const { waiting, destination } = line
     let room = Math.min(BATCH_LIMIT, destination.maxBatchSize) - BATCH_OVERHEAD
-    const excess = waiting.findIndex(({ size }) => {
+    const now = BigInt(Date.now())
+    const first = waiting[0]?.timestamp ?? now
+    const [earliest, latest] = [first - TIME_SPAN, first + TIME_SPAN]
+    const excess = waiting.findIndex(({ size, timestamp = now }) => {
       room -= size
-      return room < 0
+      return room < 0 || timestamp < earliest || timestamp > latest
     })
     const records = waiting.splice(0, excess < 0 ? waiting.length : Math.max(1, excess))
     if (waiting.length === 0) this.#due.delete(line)
