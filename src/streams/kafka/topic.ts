@@ -12,7 +12,7 @@ import type { Client, ClientLender, TopicInfo } from './wire/client.js'
 import { lane } from './wire/connections.js'
 import { kafka } from './wire/driver.js'
 import { offsetAt } from './wire/offsets.js'
-import { BATCH_OVERHEAD, type Destination, Producer } from './wire/producer.js'
+import { type Destination, Producer, roomForRecords } from './wire/producer.js'
 
 export type TopicOptions = Omit<KafkaStreamOptions<unknown, unknown>, 'brokers'>
 
@@ -118,6 +118,7 @@ export class KafkaTopic extends Topic {
       compression: this.#options.compression ?? 'none',
       maxBatchSize,
     }
+    const room = roomForRecords(destination)
     const first = Math.floor(Math.random() * partitions)
     const partitionOf = (key: Buffer | undefined) =>
       key ? javaPartition(key, partitions) : (first + producer.rounds) % partitions
@@ -125,8 +126,8 @@ export class KafkaTopic extends Topic {
       send(value, options: PlacedSend) {
         const { partition } = options
         const record = codec.encode(value, options, partition === undefined ? partitionOf : () => partition)
-        if (record.size + BATCH_OVERHEAD <= maxBatchSize) return producer.add(destination, record)
-        const problem = `the record takes ${record.size} bytes, too many for its max.message.bytes of ${maxBatchSize}`
+        if (record.size <= room) return producer.add(destination, record)
+        const problem = `the record takes ${record.size} bytes, but its max.message.bytes of ${maxBatchSize} allows ${room}`
         throw codec.refusal('INVALID_VALUE', problem)
       },
     }

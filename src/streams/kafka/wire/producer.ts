@@ -8,7 +8,7 @@ import { kafka } from './driver.js'
 export interface Destination {
   readonly topic: string
   readonly compression: CompressionAlgorithmValue
-  /** In bytes, before compression. */
+  /** The topic's `max.message.bytes`. */
   readonly maxBatchSize: number
 }
 
@@ -44,6 +44,10 @@ const BUFFER_LIMIT = 4 * 1024 * 1024
 const TIME_SPAN = 2n ** 30n
 const ALL_REPLICAS = -1
 const REPLICATION_TIMEOUT = 20_000
+
+/** Bytes that cannot be compressed grow a little instead, and a broker measures them after that. */
+export const roomForRecords = ({ compression, maxBatchSize }: Destination) =>
+  maxBatchSize - BATCH_OVERHEAD - (compression === 'none' ? 0 : 64 + Math.ceil(maxBatchSize / 200))
 
 /** Writes records in order within each partition. It has one round of batches under way, while the next gathers. */
 export class Producer {
@@ -114,7 +118,7 @@ export class Producer {
 
   #cut(line: Line): Batch {
     const { waiting, destination } = line
-    let room = Math.min(BATCH_LIMIT, destination.maxBatchSize) - BATCH_OVERHEAD
+    let room = Math.min(BATCH_LIMIT, roomForRecords(destination))
     const now = BigInt(Date.now())
     const first = waiting[0]?.timestamp ?? now
     const [earliest, latest] = [first - TIME_SPAN, first + TIME_SPAN]
