@@ -26,6 +26,8 @@ export interface Retrying {
 }
 
 export const CONTROL = lane('control')
+/** Nothing but asking again shows that a topic has gained partitions. */
+const METADATA_LIFE = 5000
 const COORDINATORS = { group: 0, transaction: 1 }
 
 /** Finds the broker for a request. Only `retrying` tries more than once. */
@@ -38,6 +40,7 @@ export class Client {
   readonly #closing = new AbortController()
   #discovered: Broker[] = []
   #turn = 0
+  #topicsExpire = 0
 
   constructor(settings: KafkaConnection) {
     this.#connections = new Connections(settings)
@@ -97,6 +100,10 @@ export class Client {
   }
 
   topic(name: string): Promise<TopicInfo> {
+    if (performance.now() >= this.#topicsExpire) {
+      this.#topics.clear()
+      this.#topicsExpire = performance.now() + METADATA_LIFE
+    }
     return remembered(this.#topics, name, () => this.#describe(name))
   }
 

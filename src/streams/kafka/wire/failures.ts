@@ -13,6 +13,11 @@ export class KafkaFailure extends SidetableError {
   }
 }
 
+export function repartitioned(topic: string, before: number, now: number): SidetableError {
+  const problem = `The topic "${topic}" has ${now > before ? 'grown' : 'shrunk'} from ${before} partitions to ${now}`
+  return new SidetableError('STREAM_FAILED', `${problem}; start the job again to read them`, { retriable: true })
+}
+
 /** The driver nests its errors both in causes and in lists. */
 function linksOf(error: unknown): unknown[] {
   return causeChain(error).flatMap((link) => {

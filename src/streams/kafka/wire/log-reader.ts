@@ -3,6 +3,7 @@ import { ignore } from '../../../table/awaitable.js'
 import { SidetableError } from '../../../table/errors.js'
 import type { Client, TopicInfo } from './client.js'
 import { kafka } from './driver.js'
+import { repartitioned } from './failures.js'
 import { type Fetched, Fetcher } from './fetcher.js'
 
 export interface RawRecord {
@@ -40,8 +41,10 @@ export async function* readLog(client: Client, span: Span, signal: AbortSignal):
   const fetch = (offset: number, isBehind: boolean) => {
     if (offset >= until) return undefined
     async function attempt() {
-      if ((await client.topic(topic.name)).id === topic.id)
-        return Fetcher.of(client).fetch(topic, partition, offset, isBehind)
+      const { id, leaders } = await client.topic(topic.name)
+      const known = topic.leaders.length
+      if (until === Infinity && leaders.length !== known) throw repartitioned(topic.name, known, leaders.length)
+      if (id === topic.id) return Fetcher.of(client).fetch(topic, partition, offset, isBehind)
       throw new SidetableError('STREAM_REPLACED', `The topic "${topic.name}" has been deleted and made again`)
     }
     const coming = client.retrying(`read the topic "${topic.name}"`, attempt, { signal })
