@@ -42,16 +42,20 @@ export function refusalOf(error: unknown): string | undefined {
   return error instanceof KafkaFailure ? error.refusal : (propertyOf(mainRefusal(error), 'apiId') as string | undefined)
 }
 
+/** An answer held records that this Node cannot unpack. */
+export const lacksCodec = (error: unknown) => propertyOf(error, 'code') === 'PLT_KFK_UNSUPPORTED_COMPRESSION'
+
 export function isPassing(error: unknown): boolean {
   const refusal = mainRefusal(error)
   if (refusal) return !isFinal(refusal)
   const codes = linksOf(error).map((link) => String(propertyOf(link, 'code')))
-  if (codes.some((code) => BAD_CERTIFICATE.test(code) || code === 'PLT_KFK_UNSUPPORTED_COMPRESSION')) return false
+  if (lacksCodec(error) || codes.some((code) => BAD_CERTIFICATE.test(code))) return false
   const login = codes.indexOf('PLT_KFK_AUTHENTICATION')
   return login < 0 || codes.includes('PLT_KFK_NETWORK', login)
 }
 
 function describe(error: unknown): string {
+  if (lacksCodec(error) && messageOf(error).includes('zstd')) return 'its records are in zstd, which needs Node 22.15 or later'
   const refusal = mainRefusal(error)
   if (!refusal) return [...new Set(linksOf(error).map((link) => messageOf(link).replace(/\.$/, '')))].join(': ')
   const detail = propertyOf(refusal, 'serverErrorMessage') || messageOf(refusal)

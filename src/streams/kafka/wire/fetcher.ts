@@ -4,6 +4,7 @@ import { propertyOf } from '../../../table/errors.js'
 import type { Client, TopicInfo } from './client.js'
 import { lane } from './connections.js'
 import { kafka } from './driver.js'
+import { lacksCodec } from './failures.js'
 
 export type Fetched = fetchV13.FetchResponsePartition
 
@@ -52,15 +53,18 @@ export class Fetcher {
   async #serve(id: string, queue: Want[], leader: Broker, name: string): Promise<void> {
     this.#queues.set(id, queue)
     // The turn lets the readers that were just answered ask again.
-    for (await nextTurn(); queue.length > 0; await nextTurn()) {
-      const wants = takeDistinct(queue)
-      try {
-        deal(wants, await this.#request(wants, leader, name))
-      } catch (error) {
-        for (const { answer } of wants) answer.reject(error)
-      }
-    }
+    for (await nextTurn(); queue.length > 0; await nextTurn()) await this.#answer(takeDistinct(queue), leader, name)
     this.#queues.delete(id)
+  }
+
+  async #answer(wants: readonly Want[], leader: Broker, name: string): Promise<void> {
+    try {
+      deal(wants, await this.#request(wants, leader, name))
+    } catch (error) {
+      // The driver gives up on the whole answer, and does not say whose records were the cause.
+      if (lacksCodec(error) && wants.length > 1) for (const want of wants) await this.#answer([want], leader, name)
+      else for (const { answer } of wants) answer.reject(error)
+    }
   }
 
   #request(wants: readonly Want[], leader: Broker, name: string): Promise<fetchV13.FetchResponse> {
