@@ -55,7 +55,8 @@ export function isPassing(error: unknown): boolean {
 }
 
 function describe(error: unknown): string {
-  if (lacksCodec(error) && messageOf(error).includes('zstd')) return 'its records are in zstd, which needs Node 22.15 or later'
+  if (lacksCodec(error) && messageOf(error).includes('zstd'))
+    return 'its records are in zstd, which needs Node 22.15 or later'
   const refusal = mainRefusal(error)
   if (!refusal) return [...new Set(linksOf(error).map((link) => messageOf(link).replace(/\.$/, '')))].join(': ')
   const detail = propertyOf(refusal, 'serverErrorMessage') || messageOf(refusal)
