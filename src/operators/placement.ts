@@ -8,7 +8,18 @@ import type { Node } from './node.js'
 import { originVia } from './pipeline/exchange.js'
 
 /** What last decided which task a node's messages are in. */
-const placers = (node: Node) => node.upstream('partitionBy', 'broadcast')
+function placers(node: Node): Node[] {
+  const sources = node.upstream('partitionBy', 'broadcast', 'joinStream')
+  return [
+    ...new Set(sources.flatMap((source) => (source.spec.junction === 'joinStream' ? pairPlacers(source) : [source]))),
+  ]
+}
+
+/** A pair with a message that is in every task is where its other message is. */
+function pairPlacers({ inlets }: Node): Node[] {
+  return (inlets.every(isEverywhere) ? inlets : inlets.filter((inlet) => !isEverywhere(inlet))).flatMap(placers)
+}
+
 const isEverywhere = (node: Node) => placers(node).every(({ spec }) => spec.junction === 'broadcast')
 const accessed = ({ spec: { reads, writes = reads } }: Node) => (writes ? layersOf(writes) : [])
 

@@ -25,12 +25,14 @@ export function resumeBookmark(
   topic: TopicInfo,
   bounds: Bounds,
   settings: TopicSettings,
+  /** How many offsets after the checkpoint are known to hold no record. */
+  markers = 0,
 ): Bookmark {
   const { version, topicId, offset, wholeAt } = parsed(checkpoint)
   checkVersion(version, VERSION, `The checkpoint of the topic "${topic.name}"`)
   const replaced = (reason: string) => new SidetableError('STREAM_REPLACED', `The topic "${topic.name}" ${reason}`)
   if (topicId !== topic.id || offset > bounds.end) throw replaced('is not the one that was read before')
-  const mayLackTombstones = offset < bounds.end && Date.now() - wholeAt > settings.tombstoneLife
+  const mayLackTombstones = offset + markers < bounds.end && Date.now() - wholeAt > settings.tombstoneLife
   if (settings.isCompacted && (offset < bounds.start || mayLackTombstones)) {
     throw replaced('may have been compacted past deletions that were not read')
   }

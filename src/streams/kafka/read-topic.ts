@@ -1,7 +1,7 @@
 import { SidetableError } from '../../table/errors.js'
 import type { Logger } from '../../table/types.js'
 import type { SteppingBatch } from '../stream.js'
-import { type Bookmark, type Bounds, resumeBookmark, writeBookmark } from './bookmark.js'
+import { type Bounds, resumeBookmark, writeBookmark } from './bookmark.js'
 import type { KafkaStreamOptions } from './options.js'
 import type { RecordCodec } from './records.js'
 import { configOf } from './wire/admin.js'
@@ -60,7 +60,8 @@ export async function* readAsSideInput(reading: Reading, checkpoint: string | un
   let { offset: position, wholeAt } = saved ?? { offset: bounds.start, wholeAt: began }
   const horizon = { end: await offsetAt(client, topic.name, reading.partition, 'committed', signal) }
   const target = horizon.end
-  const checkpointOf = (offset: number) => writeBookmark({ topicId: topic.id, offset, wholeAt } satisfies Bookmark)
+  const checkpointOf = (offset: number) =>
+    writeBookmark({ topicId: topic.id, offset, wholeAt: offset >= horizon.end ? Date.now() : wholeAt })
   try {
     for await (const { batch, next } of batchesOf(reading, position, horizon, checkpointOf)) {
       position = next

@@ -123,6 +123,14 @@ describe('a changelog', () => {
     expect(await again.metric('restored_messages_total')).toBe(3)
   })
 
+  it('is not read again by an old disk that has missed nothing', async () => {
+    const { run } = await stepping(levelTable({ name: 'rows' }))
+    const { stateDir } = await daysAgo(3, () => run((table) => table.put('a', 1)))
+    const again = await run(rowsOf, { stateDir })
+    expect(again.result).toEqual([['a', 1]])
+    expect(await again.metric('restored_messages_total')).toBe(0)
+  })
+
   it('leaves a table that openTable can read', async () => {
     const table = levelTable({ name: 'rows' })
     const { name, run } = await stepping(table)

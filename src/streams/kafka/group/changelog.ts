@@ -47,7 +47,8 @@ export class KafkaChangelog implements ChangelogPartition {
     const { client, partition } = this
     const { topic, settings } = this.checked
     const bounds = await boundsOf({ client, topic, partition, signal })
-    const saved = checkpoint === undefined ? undefined : resumeBookmark(checkpoint, topic, bounds, settings)
+    // Every record is followed by the marker of its transaction, so one more offset cannot be a record.
+    const saved = checkpoint === undefined ? undefined : resumeBookmark(checkpoint, topic, bounds, settings, 1)
     this.#wholeAt = saved?.wholeAt ?? Date.now()
     this.#restoredTo = saved?.offset ?? bounds.start
     yield { changes: [], left: bounds.end - this.#restoredTo }
