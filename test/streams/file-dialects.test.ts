@@ -22,6 +22,8 @@ describe('a file that is written another way', () => {
     ['a.csv', 'id,name,,\n1,Ann,,\n2,Bob\n'],
     ['a.csv', 'Members\nid,name\n1,Ann\n2,Bob\n'],
     ['a.csv', 'Members,\nid,name\n1,Ann\n2,Bob\n'],
+    ['a.csv', 'Members;\nid;name\n1;Ann\n2;Bob\n'],
+    ['a.csv', 'Members\n\nid;name\n1;Ann\n2;Bob\n'],
     ['a.csv', 'Members, March\nid;name\n1;Ann\n2;Bob\n'],
     ['a.csv', 'Members, all, by id\nid,name\n1,Ann\n2,Bob\n'],
     ['a.csv', 'Members;;\nPrinted;2024-03-01;9:00\n;;\nid;name\n1;Ann\n2;Bob\n'],
@@ -45,11 +47,9 @@ describe('a file that is written another way', () => {
   })
 
   it.each([
-    ['a,b;c\n1,2;3\n', 'separated by "," or ";"; give delimiter', { delimiter: ';' }, { 'a,b': '1,2', c: '3' }],
-    ['a,b;c\n1,2;3\n', 'give delimiter', { key: 'a' }, { a: '1', 'b;c': '2;3' }],
-    ['tags\na;b\nc;d\n', 'give headerLine: 1 or headerLine: 2', { headerLine: 1 }, { tags: 'a;b' }],
-    ['tags\na;b\nc;d\n', 'give headerLine: 1 or headerLine: 2', { headerLine: 2 }, { a: 'c', b: 'd' }],
-    ['tags\na;b\nc;d\n', 'give headerLine', { key: 'tags' }, { tags: 'a;b' }],
+    ['a|b;c\n1|2;3\n', 'separated by ";" or "|"; give delimiter', { delimiter: ';' }, { 'a|b': '1|2', c: '3' }],
+    ['a|b;c\n1|2;3\n', 'give delimiter', { key: 'a' }, { a: '1', 'b;c': '2;3' }],
+    ['x, y\na;b\nc;d\n', 'give headerLine: 1 or headerLine: 2', { headerLine: 2 }, { a: 'c', b: 'd' }],
     ['"Open\n\na\n1\n', 'a quote is never closed', { headerLine: 3 }, { a: '1' }],
   ])('%j is refused (%s) until %j settles it', async (content, message, options, first) => {
     const path = tempFile('a.csv', content)

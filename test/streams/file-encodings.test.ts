@@ -37,7 +37,7 @@ describe('an encoding', () => {
     }
   })
 
-  it('must be named if it is a code page', async () => {
+  it('must be named if it could be several code pages', async () => {
     const path = tempFile('a.csv', bytes('pr\xe9nom\n\x80 \x93CAF\xc9\x94 \x9f\n'))
     await expect(valuesOf(fileStream(path))).rejects.toSatisfy(failure('STREAM_FAILED', 'encoding: "windows-1252"'))
     expect(await valuesOf(fileStream(path, { encoding: 'windows-1252' }))).toEqual([{ prénom: '€ “CAFÉ” Ÿ' }])

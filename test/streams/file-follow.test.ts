@@ -82,7 +82,7 @@ describe('following a file', () => {
     ['gzip', (text: string) => gzipSync(text)],
     ['UTF-16', (text: string) => Buffer.from(text, 'utf16le')],
   ])('follows %s that grows by odd pieces, and starts over when it is rewritten', async (_, encode) => {
-    const [first, second] = [encode('Members\nid;a\n1;x\n'), encode('2;y\n')]
+    const [first, second] = [encode('Members;\nid;a\n1;x\n'), encode('2;y\n')]
     const path = tempFile('a.csv', first.subarray(0, 1))
     const follower = follow(path)
     await follower.caughtUpWith([])

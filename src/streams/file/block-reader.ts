@@ -45,7 +45,7 @@ export class BlockReader {
   async next(layout: Layout, complete: boolean): Promise<Block> {
     for (let size = BLOCK_SIZE; ; ) {
       const piece = await this.content.read(this.place.bytes, size, complete)
-      const block = this.#frame(layout, piece)
+      const block = await this.#frame(layout, piece)
       const { frames } = block
       if (piece.damage && !frames.damage) frames.damaged(piece.bytes.length, piece.damage)
       if (frames.consumed > 0 || frames.damage || piece.after !== 'more') {
@@ -60,7 +60,7 @@ export class BlockReader {
     }
   }
 
-  #frame(layout: Layout, piece: Piece): Block {
+  async #frame(layout: Layout, piece: Piece): Promise<Block> {
     const text = framingText(piece, layout.endsInReturn)
     const first = this.place.bytes === 0
     this.#checkBoundary(layout, text)
@@ -70,7 +70,7 @@ export class BlockReader {
       first,
       last: piece.after === 'end',
     })
-    return new Block(this.place, piece.bytes, text, frames, layout.charset)
+    return new Block(this.place, piece.bytes, text, frames, await layout.charsetFor(piece.bytes))
   }
 
   #checkBoundary({ framing, endsInReturn }: Layout, following: string): void {

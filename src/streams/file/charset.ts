@@ -23,7 +23,6 @@ export interface Charset {
   decode(bytes: Buffer): string
 }
 
-// No bytes say which code page they are in, and a wrong guess would change names without a sign.
 const NOT_UTF8 = 'is not valid UTF-8; if the file is in a code page, name it, as in encoding: "windows-1252"'
 
 export const utf8: Charset = {
@@ -34,6 +33,21 @@ export const utf8: Charset = {
 
 /** Leaves out the pairs that a code page gives by chance, such as a last É or ß before a closing quote. */
 const SURELY_UTF8 = /[\xc2-\xc5\xe0-\xf4]|[\x80-\xff]{4}/
+
+/** Gives the charset for some of a file's bytes. */
+export type Charsets = (bytes: Buffer) => Promise<Charset>
+
+/** Unless an encoding is `named`, the first bytes that are not UTF-8 have `isWestern` asked, once. */
+export async function charsetsOf(named: Encoding | undefined, isWestern?: () => Promise<boolean>): Promise<Charsets> {
+  let charset = await charsetOf(named)
+  let settled = named !== undefined
+  return async (bytes) => {
+    if (settled || !isWestern || isUtf8(bytes)) return charset
+    settled = true
+    if (await isWestern()) charset = await charsetOf('windows-1252')
+    return charset
+  }
+}
 
 /** UTF-16 has become UTF-8 by the time records are framed. */
 export async function charsetOf(encoding: Encoding | undefined): Promise<Charset> {

@@ -15,10 +15,11 @@ export class CsvDecoder implements Decoder {
   ) {}
 
   decode(block: Block): (index: number) => unknown {
-    let rows = block.length === 0 ? [] : this.parseRows(block.bytesOf(0, block.length - 1))
+    const parse = (bytes: Buffer) => this.parseRows(bytes, block.charset)
+    let rows = block.length === 0 ? [] : parse(block.bytesOf(0, block.length - 1))
     // The parser takes a line of spaces or separators for a row, so it gets the records without what lies between.
     if (rows.length !== block.length) {
-      rows = this.parseRows(Buffer.concat(block.frames.starts.flatMap((_, index) => [block.bytesOf(index), LINE_END])))
+      rows = parse(Buffer.concat(block.frames.starts.flatMap((_, index) => [block.bytesOf(index), LINE_END])))
     }
     return (index) => this.#toObject(rows[index] ?? [])
   }

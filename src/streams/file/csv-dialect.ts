@@ -1,13 +1,12 @@
 import { showKey } from '../../table/errors.js'
 import type { Block } from './block.js'
+import { DELIMITERS } from './csv-header.js'
+import { readsPlainly } from './csv-plain.js'
 import type { RowParsers } from './csv-rows.js'
 import { FIRST_ROW, guessHeader, type HeaderGuess, hasKey } from './csv-title.js'
 import type { ReadSettings } from './format.js'
 import type { Head } from './head.js'
 import { quotedLineFraming } from './line-framing.js'
-
-/** Those that are recognised without being named. */
-export const DELIMITERS = [',', ';', '\t', '|']
 
 const SAMPLE_ROWS = 50
 const SEP_LINE = /^"?sep=([^\w\r\n"])"?[,;\t]*\r?(?:\n|$)/i
@@ -45,7 +44,11 @@ export function findHeaderRow(
     const sample = { rows, followsGap, expected: delimiter === delimiters[0] }
     return { delimiter, block, rows, ...(headerLine ? FIRST_ROW : guessHeader(sample, keyColumn)) }
   })
-  const [best, second] = ways.sort((a, b) => compare(b, a, keyColumn)) as [HeaderRow, HeaderRow?]
+  const plain = { ...(ways[0] as HeaderRow), ...FIRST_ROW }
+  const ranked = ways.toSorted((a, b) => compare(b, a, keyColumn)) as [HeaderRow, HeaderRow?]
+  // Where nothing names the format, no delimiter comes before another.
+  const plainly = settings.format !== undefined && readsPlainly(plain, ranked[0], keyColumn, after === 'end')
+  const [best, second] = plainly ? [plain] : ranked
   const { block, index } = best
   const { damage } = block.frames
   if (damage && block.length === 0) throw head.damaged(block.lineAt(damage.at), damage.problem)

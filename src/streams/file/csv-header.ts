@@ -4,11 +4,19 @@ import { columnsLike, matchColumn } from './match-column.js'
 
 export const TITLE_HINT = 'if a title stands above the header, give headerLine'
 
+/** Those that are recognised without being named. */
+export const DELIMITERS = [',', ';', '\t', '|']
+
 const MAX_SHOWN = 30
+
+/** Empties all that stands between quotes. */
+export function unquoted(text: string): string {
+  return text.replace(/"[^"]*"/g, '""')
+}
 
 /** The delimiter with its spaces, if the header has the same ones at each, as in `id, name`. */
 export function paddedDelimiter(header: string, delimiter: string): string {
-  const cells = header.replace(/"[^"]*"/g, '""').split(delimiter)
+  const cells = unquoted(header).split(delimiter)
   if (cells.length === 1 || !cells.slice(1).every((cell) => /^ +\S/.test(cell))) return delimiter
   return `${cells.slice(0, -1).every((cell) => cell.endsWith(' ')) ? ' ' : ''}${delimiter} `
 }

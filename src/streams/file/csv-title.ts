@@ -13,6 +13,10 @@ export interface HeaderGuess {
   readonly index: number
   /** True if the first row could just as well be the header. */
   readonly doubtful: boolean
+  /** True if an empty row parts it from a title. */
+  readonly setApart?: boolean
+  /** True if it is below a title, and one of its names stands over nothing but figures. */
+  readonly overFigures?: boolean
 }
 
 export const FIRST_ROW: HeaderGuess = { index: 0, doubtful: false }
@@ -42,9 +46,12 @@ export function guessHeader(sample: Sample, key: string | undefined): HeaderGues
   const named = !names.some(isFigure) && new Set(names).size === names.length
   const lone = rows.slice(0, index).every((row) => filledWidth(row) === 1)
   const setApart = sample.followsGap(index)
-  const overFigures = (name: string, at: number) => !/\d/.test(name) && fitting.every((row) => /\d/.test(row[at] ?? ''))
-  if (named && (setApart || (fitting.length > 0 && names.some(overFigures)))) return { index, doubtful: false }
-  if (lone && setApart && !isFigure(names[0] ?? '')) return { index, doubtful: false }
+  const standsOver = (holds: (cell: string) => boolean) =>
+    fitting.length > 0 && names.some((name, at) => !/\d/.test(name) && fitting.every((row) => holds(row[at] ?? '')))
+  if (named && (setApart || standsOver((cell) => /\d/.test(cell)))) {
+    return { index, doubtful: false, setApart, overFigures: standsOver(isFigure) }
+  }
+  if (lone && setApart && !isFigure(names[0] ?? '')) return { index, doubtful: false, setApart }
   const outweighed = index === 1 || (fitting.length === below.length && fitting.length >= index)
   if (lone && named && sample.expected && outweighed && !isProse(names)) return { index, doubtful: false }
   // Read from the first row, these would give no bad record to show the mistake.

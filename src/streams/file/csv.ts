@@ -1,7 +1,8 @@
 import { CsvDecoder } from './csv-decoder.js'
-import { DELIMITERS, findHeaderRow } from './csv-dialect.js'
+import { findHeaderRow } from './csv-dialect.js'
 import { CsvEncoder } from './csv-encoder.js'
-import { columnsOf, paddedDelimiter } from './csv-header.js'
+import { columnsOf, DELIMITERS, paddedDelimiter } from './csv-header.js'
+import { showsOtherDialect } from './csv-plain.js'
 import { rowParsers } from './csv-rows.js'
 import { type Encoder, type Format, Malformed, type Reading, type ReadSettings } from './format.js'
 import type { Head } from './head.js'
@@ -12,7 +13,7 @@ export function delimited(usual: string): Format {
   return {
     delimiter: usual,
     reading: (head, settings) => reading(head, settings, usual),
-    encoder: ({ columns, delimiter = usual }) => encoder(columns, delimiter),
+    encoder: ({ columns, delimiter = usual }) => encoder(columns, delimiter, usual),
   }
 }
 
@@ -41,13 +42,13 @@ async function reading(head: Head, settings: ReadSettings, usual: string): Promi
   }
 }
 
-async function encoder(columns: readonly string[] | undefined, delimiter: string): Promise<Encoder> {
+async function encoder(columns: readonly string[] | undefined, delimiter: string, usual: string): Promise<Encoder> {
   const { stringify } = await import('csv-stringify/sync')
   const allQuoted = (cells: string[]) => stringify([cells], { delimiter, quoted: true, quoted_empty: true })
-  const others = DELIMITERS.filter((other) => other !== delimiter)
+  // A reader tries the format's own delimiter first, but has to tell any other from the rest.
+  const others = delimiter === usual ? [] : DELIMITERS.filter((other) => other !== delimiter)
   const hasOther = (cell: string) => others.some((other) => cell.includes(other))
   const formatRow = (cells: string[]) => {
-    // With one column, a reader has only such cells to tell the delimiter by.
     if (cells.length === 1 && cells.some(hasOther)) return allQuoted(cells)
     // The library sets itself up anew for each call, so it gets only the rows that may need quotes.
     const plain = cells.every((cell) => !/["\r\n]/.test(cell) && !cell.includes(delimiter))
@@ -56,6 +57,9 @@ async function encoder(columns: readonly string[] | undefined, delimiter: string
     // Without quotes, it would be passed over when read.
     return isEmptyRow(line, 0, line.length, delimiter) ? allQuoted(cells) : `${line}\n`
   }
-  const misleads = (name: string) => hasOther(name) || name.startsWith(' ')
-  return new CsvEncoder(columns, (names) => (names.some(misleads) ? allQuoted(names) : formatRow(names)), formatRow)
+  const formatHeader = (names: string[]) => {
+    const line = formatRow(names)
+    return names.some(hasOther) || showsOtherDialect(line.slice(0, -1), delimiter) ? allQuoted(names) : line
+  }
+  return new CsvEncoder(columns, formatHeader, formatRow)
 }

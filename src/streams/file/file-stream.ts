@@ -21,7 +21,7 @@ interface UnkeyedOptions<V> {
   follow?: boolean
   /** The columns to write to CSV or TSV. Defaults to the fields of the first record. */
   columns?: readonly string[]
-  /** For reading a file with no byte-order mark. UTF-8 and UTF-16 are recognised, but a code page must be named. */
+  /** For reading a file with no byte-order mark. Defaults to UTF-8, UTF-16, or Windows-1252 where that is evident. */
   encoding?: Encoding
   /** What separates the columns of CSV or TSV. Defaults to what the file shows, or for writing to a comma or a tab. */
   delimiter?: string

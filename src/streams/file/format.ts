@@ -15,6 +15,8 @@ export interface ReadSettings {
   /** Without a format: content that is not evidently JSON counts as this, not as CSV. */
   readonly likelyFormat?: FormatName | undefined
   readonly encoding?: Encoding | undefined
+  /** Without an encoding: looks through all of the content, for a source whose end can be seen ahead. */
+  readonly isWestern?: (() => Promise<boolean>) | undefined
   readonly delimiter?: string | undefined
   readonly headerLine?: number | undefined
   /** A column that must be there. Records have it under this name, however the header spells it. */

@@ -2,6 +2,7 @@ import { Block } from './block.js'
 import type { Charset } from './charset.js'
 import { START } from './checkpoint.js'
 import type { Piece } from './content/content.js'
+import { unquoted } from './csv-header.js'
 import { type FileRef, fileDamaged } from './file.js'
 import type { Framing } from './framing.js'
 
@@ -17,6 +18,16 @@ export function framingText({ bytes, after }: Piece, endsInReturn: boolean): str
   const text = bytes.toString('latin1')
   if (!endsInReturn) return text
   return text.replace(after === 'more' ? /\r(?=[^\n])/g : /\r(?!\n)/g, '\n')
+}
+
+/** True if the text up to an LF is one JSON value, so that any CR in it is only white space. */
+function opensWithJsonLine(text: string): boolean {
+  try {
+    JSON.parse(/^\s*\S[^\n]*\n/.exec(text)?.[0] ?? '')
+    return true
+  } catch {
+    return false
+  }
 }
 
 /** The first bytes of some content, which show how it is written. */
@@ -36,9 +47,10 @@ export class Head {
     quoting: boolean,
   ) {
     const raw = piece.bytes.toString('latin1')
-    this.endsInReturn = /\r\n?|\n/.exec(quoting ? raw.replace(/"[^"]*"/g, '""') : raw)?.[0] === '\r'
-    this.text = this.endsInReturn ? framingText(piece, true) : raw
     this.from = markLength(raw)
+    const firstBreak = /\r\n?|\n/.exec(quoting ? unquoted(raw) : raw)?.[0]
+    this.endsInReturn = firstBreak === '\r' && (quoting || !opensWithJsonLine(raw.slice(this.from)))
+    this.text = this.endsInReturn ? framingText(piece, true) : raw
     this.after = piece.after
   }
 

@@ -1,4 +1,4 @@
-import { type Charset, charsetOf } from './charset.js'
+import { type Charsets, charsetsOf } from './charset.js'
 import type { Content, Piece } from './content/content.js'
 import { foreignContent } from './content/signature.js'
 import { type FileRef, fileDamaged } from './file.js'
@@ -10,7 +10,7 @@ import { BLOCK_SIZE, largerBlock, TOO_LONG } from './limits.js'
 /** How one file is written. */
 export interface Layout extends Reading {
   readonly format: FormatName
-  readonly charset: Charset
+  readonly charsetFor: Charsets
   readonly endsInReturn: boolean
 }
 
@@ -39,11 +39,12 @@ async function layoutOf(file: FileRef, piece: Piece, settings: ReadSettings): Pr
   const foreign = foreignContent(start)
   if (foreign) throw fileDamaged(file, 1, `expected text, but found ${foreign}`)
   if (piece.after === 'pause' && /^(\xef\xbb?)?$/.test(start)) return undefined
-  const charset = await charsetOf(markLength(start) > 0 ? 'utf-8' : settings.encoding)
+  const charsetFor = await charsetsOf(markLength(start) > 0 ? 'utf-8' : settings.encoding, settings.isWestern)
+  const charset = await charsetFor(piece.bytes)
   const name = settings.format ?? formatOfContent(new Head(file, piece, charset, false), settings.likelyFormat)
   if (!name) return undefined
   const head = new Head(file, piece, charset, FORMATS[name].delimiter !== undefined)
   const reading = await FORMATS[name].reading(head, settings)
   const format = !settings.format && reading?.header?.delimiter === '\t' ? 'tsv' : name
-  return reading && { ...reading, format, charset, endsInReturn: head.endsInReturn }
+  return reading && { ...reading, format, charsetFor, endsInReturn: head.endsInReturn }
 }

@@ -10,6 +10,7 @@ import { findLayout } from './layout.js'
 import { openPipe } from './open-pipe.js'
 import { RULES } from './options.js'
 import { type Source, type SourceSettings, shapeOf } from './source.js'
+import { isWesternText } from './western-text.js'
 
 const { format, encoding, delimiter, headerLine } = RULES
 const SOURCE_RULES = { format, encoding, delimiter, headerLine, exactNumbers: is.boolean, likelyColumn: is.text }
@@ -38,7 +39,7 @@ export async function openSource(path: string, settings: SourceSettings = {}): P
 async function openFile(file: FileRef, settings: SourceSettings): Promise<Source> {
   const content = new FileContent(file, await open(file.path, 'r'), settings.encoding)
   try {
-    const layout = await findLayout(file, content, settings, true)
+    const layout = await findLayout(file, content, { ...settings, isWestern: () => content.again(isWesternText) }, true)
     if (!layout) throw new Error('its start cannot be read')
     const { format, header } = layout
     const found = { ...settings, format, delimiter: header?.delimiter, headerLine: header?.line }

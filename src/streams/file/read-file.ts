@@ -12,6 +12,7 @@ import { FORMATS } from './formats.js'
 import { findLayout, type Layout } from './layout.js'
 import { readRecords } from './read-records.js'
 import { awaitPresence, Watcher } from './watcher.js'
+import { isWesternText } from './western-text.js'
 
 export interface FileInput extends RecordOptions {
   readonly file: FileRef
@@ -37,7 +38,7 @@ export async function* readFile(input: FileInput, request: ReadRequest): AsyncGe
 }
 
 async function* readOneFile(
-  { file, settings, follow }: FileInput,
+  { file, settings: given, follow }: FileInput,
   request: ReadRequest,
   batches: BatchMaker,
   position: ReadPosition | undefined,
@@ -46,7 +47,10 @@ async function* readOneFile(
   const kind = await stat(file.path)
   if (!kind.isFile() && !kind.isDirectory())
     throw new Error('it is not a regular file; read a pipe with iterableStream')
-  const content = new FileContent(file, await open(file.path, 'r'), settings.encoding)
+  const content = new FileContent(file, await open(file.path, 'r'), given.encoding)
+  // What a followed file has yet to get could show another code page, too late.
+  const isWestern = follow ? undefined : () => content.again((all) => isWesternText(all, request.signal))
+  const settings = { ...given, isWestern }
   try {
     const reader = new BlockReader(file, content)
     const stats = await content.handle.stat()

@@ -15,7 +15,7 @@ export interface Source {
   close(): void
 }
 
-export type SourceSettings = Omit<ReadSettings, 'keyColumn' | 'likelyFormat'>
+export type SourceSettings = Omit<ReadSettings, 'keyColumn' | 'likelyFormat' | 'isWestern'>
 
 export function shapeOf({ format, header }: Layout): Pick<Source, 'format' | 'delimiter' | 'columns'> {
   return { format, delimiter: header?.delimiter, columns: header?.columns }
