@@ -15,6 +15,8 @@ describe('a file that is valid as its format says', () => {
     ['a.csv', 'a,b;c\n1,2;3\n', [{ a: '1', 'b;c': '2;3' }]],
     ['a.csv', 'a\tb,c\n1\t2,3\n', [{ 'a\tb': '1\t2', c: '3' }]],
     ['a.csv', 'a,b|c\n', []],
+    ['a.csv', 'sep=;\n', []],
+    ['a.csv', 'ab,c\n\0x,2\n', [{ ab: '\0x', c: '2' }]],
     [
       'a.csv',
       '2020,2021\n\nlow,high\n1,2\n',
@@ -41,6 +43,11 @@ describe('a file that is valid as its format says', () => {
   it('has the key that is spelt exactly, beside one in another case', async () => {
     const records = await recordsOf(fileStream(tempFile('a.csv', 'ID, id ,Id\n1,2,3\n'), { key: 'id' }))
     expect(records).toEqual([{ offset: 0, key: '2', value: { ID: '1', id: '2', Id: '3' } }])
+  })
+
+  it('may have a key that is padded with a large constant', async () => {
+    const stream = fileStream(tempFile('a.ndjson', '{"id":1}'), { key: (row) => [row.id, Number.MAX_VALUE] })
+    expect(await recordsOf(stream)).toEqual([{ offset: 0, key: [1, Number.MAX_VALUE], value: { id: 1 } }])
   })
 
   it.each([{ key: 'id' }, { delimiter: ';' }, { headerLine: 2 }])('is read another way with %j', async (options) => {

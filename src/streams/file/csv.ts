@@ -22,8 +22,10 @@ async function reading(head: Head, settings: ReadSettings, usual: string): Promi
   const found = findHeaderRow(head, settings, usual, parserFor)
   if (!found) return undefined
   const { delimiter, block, index, rows } = found
-  if (block.length === 0)
-    return { framing: quotedLineFraming(delimiter), decoder: new CsvDecoder([], 0, parserFor(delimiter)) }
+  const start = block.placeAfter(index + 1)
+  if (block.length === 0) {
+    return { framing: quotedLineFraming(delimiter), decoder: new CsvDecoder([], 0, parserFor(delimiter)), start }
+  }
   const line = block.lineOf(index)
   try {
     const misread = block.problemWith(index)
@@ -35,7 +37,8 @@ async function reading(head: Head, settings: ReadSettings, usual: string): Promi
     return {
       framing: quotedLineFraming(delimiter, padded),
       decoder: new CsvDecoder(columns, cells.length, parseRows),
-      header: { columns, delimiter, line, end: block.placeAfter(index + 1) },
+      header: { columns, delimiter, line },
+      start,
     }
   } catch (problem) {
     throw problem instanceof Malformed ? head.damaged(line, problem.message) : problem

@@ -37,14 +37,14 @@ export interface Reading {
   readonly framing: Framing
   readonly decoder: Decoder
   readonly header?: Header
+  /** Where the records begin, if something comes before them. */
+  readonly start?: Place
 }
 
 export interface Header {
   readonly columns: readonly string[]
   readonly delimiter: string
   readonly line: number
-  /** Where the records begin. */
-  readonly end: Place
 }
 
 export interface Encoder {

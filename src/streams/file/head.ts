@@ -57,6 +57,7 @@ export class Head {
   frame(framing: Framing, from: number): Block {
     const { text, piece, charset } = this
     const frames = framing.frame({ text, from, first: true, last: this.after === 'end' })
+    frames.consumed = Math.max(frames.consumed, from)
     return new Block(START, piece.bytes, text, frames, charset)
   }
 

@@ -30,7 +30,7 @@ export async function* readRecords(
   for (;;) {
     signal.throwIfAborted()
     layout ??= await findLayout(reader.file, reader.content, settings, !watcher)
-    if (layout?.header && reader.place.bytes < layout.header.end.bytes) reader.place = layout.header.end
+    if (layout?.start && reader.place.bytes < layout.start.bytes) reader.place = layout.start
     const block = layout && (await reader.next(layout, !watcher))
     const damage = block?.frames.damage
     const atEnd = !block || (reader.after !== 'more' && !damage)

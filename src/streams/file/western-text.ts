@@ -15,7 +15,7 @@ const FOREIGN = anyOf(
   // Words of other scripts have no ASCII letter, and those of one letter are few.
   /[À-ü]{4}|(?<![A-Za-zÀ-ü])(?![àéåÀÈÉØ×][^À-ü])[À-ü]{1,3}(?![A-Za-zÀ-ü])/,
   // Letters of Mac Roman and DOS, then of Central European code pages.
-  /[a-z](?:[‘“”„€–][a-z]|[À-ÖØ-Ü¡§]|[a-z]{2}äsk[ai]|äes\b)/,
+  /[a-z](?:[‘“”„€–][a-z]|[À-ÖØ-Ü¡§]|äski|[a-z]{2}äska|äes\b)/,
   /[£©®±¼½][A-Za-z]|[A-Za-z][£±¼½]|[³¿º][a-z]|õ(?!e)/,
 )
 

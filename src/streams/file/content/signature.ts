@@ -31,6 +31,8 @@ export function utf16Of(first: Buffer, given: Encoding | undefined): 'utf-16le' 
   // Other text has no NUL beside its first letter, nor beside a separator in its first line.
   if (/^[^\0]\0/.test(text)) return 'utf-16le'
   if (/^\0[^\0]/.test(text)) return 'utf-16be'
+  // One stray NUL proves nothing.
+  if (text.indexOf('\0') === text.lastIndexOf('\0')) return undefined
   const separator = /^(?:[^\n\0]{2})+?(?:([,;\t\r\n]\0)|\0[,;\t\r\n])/.exec(text)
   return separator ? (separator[1] ? 'utf-16le' : 'utf-16be') : undefined
 }
