@@ -28,7 +28,7 @@ export function readsPlainly(plain: HeaderRow, rival: HeaderRow, key: string | u
   if (fitting === 0) return rows.length === 0 || (ended && below.length === 0 && !rival.setApart)
   if (key !== undefined || rival.doubtful) return true
   const flawless = below.length > 0 && below.every((row) => row.length === rivalHeader?.length)
-  if (names.length === 1 && flawless && rival.setApart && rival.overFigures) return false
+  if (names.length === 1 && rival.index === 1 && flawless && rival.setApart && rival.overFigures) return false
   if (fitting === rows.length || rival.delimiter !== plain.delimiter) return true
   // What is left is a title of several lines, or else a header over broken rows, whose bad records will show.
   return !(flawless && (below.length > 1 || rival.setApart)) && !(rival.overFigures && fitting * 2 < rows.length)
