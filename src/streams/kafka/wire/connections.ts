@@ -1,10 +1,11 @@
 import { isIP } from 'node:net'
-import type { Broker, Connection, ConnectionOptions } from '@platformatic/kafka'
+import type { Broker, Connection } from '@platformatic/kafka'
 import { ignore } from '../../../table/awaitable.js'
 import { SidetableError } from '../../../table/errors.js'
 import type { KafkaConnection } from '../options.js'
 import { kafka } from './driver.js'
 import { refusalOf } from './failures.js'
+import { loginOf, suspicionOf } from './login.js'
 
 /** A broker answers a connection's requests one at a time, so those that may wait long each have a lane. */
 export interface Lane {
@@ -19,6 +20,8 @@ export type Request<T> = (connection: Connection) => Promise<T>
 interface Line {
   readonly connection: Connection
   readonly ready: unknown
+  /** Why the socket failed, such as for a client certificate. Its requests are told only that it closed. */
+  failure?: unknown
 }
 
 /** One connection for each broker and lane, made when it is first needed and again after it has failed. */
@@ -26,6 +29,7 @@ export class Connections {
   readonly #lines = new Map<string, Line>()
   readonly #settings: KafkaConnection
   #closed = false
+  #wasAnswered = false
 
   constructor(settings: KafkaConnection) {
     this.#settings = settings
@@ -39,11 +43,15 @@ export class Connections {
     try {
       await line.ready
       isConnected = true
-      return await request(line.connection)
+      const answer = await request(line.connection)
+      this.#wasAnswered = true
+      return answer
     } catch (error) {
       // After a timeout or an answer that makes no sense, nothing more on this connection can be trusted.
-      if (!isConnected || refusalOf(error) === undefined) this.#drop(id, line)
-      throw error
+      const isRefusal = refusalOf(error) !== undefined
+      if (!isConnected || !isRefusal) this.#drop(id, line)
+      if (!isConnected || isRefusal || this.#wasAnswered) throw error
+      throw new Error(suspicionOf(this.#settings), { cause: line.failure ?? error })
     }
   }
 
@@ -59,10 +67,11 @@ export class Connections {
       connectTimeout: 10_000,
       // An address is not a name, and may not be sent as one.
       ...(tls && { tls: { ...(!isIP(host) && { servername: host }), ...(tls !== true && tls) } }),
-      ...(sasl && { sasl: sasl as ConnectionOptions['sasl'] }),
+      ...(sasl && { sasl: loginOf(sasl) }),
     })
     connection.on('error', ignore)
-    const line = { connection, ready: connection.connect(host, port) }
+    const line: Line = { connection, ready: connection.connect(host, port) }
+    connection.once('error', (error) => Object.assign(line, { failure: error }))
     connection.once('close', () => this.#drop(id, line))
     this.#lines.set(id, line)
     return line

@@ -13,6 +13,9 @@ export class KafkaFailure extends SidetableError {
   }
 }
 
+/** Whoever issues tokens can have an outage too. */
+export class TokenUnavailable extends Error {}
+
 export function repartitioned(topic: string, before: number, now: number): SidetableError {
   const problem = `The topic "${topic}" has ${now > before ? 'grown' : 'shrunk'} from ${before} partitions to ${now}`
   return new SidetableError('STREAM_FAILED', `${problem}; start the job again to read them`, { retriable: true })
@@ -48,6 +51,7 @@ export const lacksCodec = (error: unknown) => propertyOf(error, 'code') === 'PLT
 export function isPassing(error: unknown): boolean {
   const refusal = mainRefusal(error)
   if (refusal) return !isFinal(refusal)
+  if (linksOf(error).some((link) => link instanceof TokenUnavailable)) return true
   const codes = linksOf(error).map((link) => String(propertyOf(link, 'code')))
   if (lacksCodec(error) || codes.some((code) => BAD_CERTIFICATE.test(code))) return false
   const login = codes.indexOf('PLT_KFK_AUTHENTICATION')
