@@ -18,7 +18,12 @@ export interface Outcome extends RunSummary {
  * Runs an application as the work of this process, with a progress line that counts in `noun`s. The first SIGINT
  * or SIGTERM drains and commits, and a second ends the process at once.
  */
-export async function runAsProcess(app: App, options: RunOptions = {}, noun?: string): Promise<Outcome> {
+export async function runAsProcess(
+  app: App,
+  options: RunOptions = {},
+  noun?: string,
+  knowsLag = (app as Application).inputs.every(({ stream }) => stream.resumable),
+): Promise<Outcome> {
   const stop = new AbortController()
   let first: { signal: NodeJS.Signals; time: number } | undefined
   const onSignal = (signal: NodeJS.Signals) => {
@@ -32,7 +37,6 @@ export async function runAsProcess(app: App, options: RunOptions = {}, noun?: st
     }
   }
   for (const signal of SIGNALS) process.on(signal, onSignal)
-  const knowsLag = (app as Application).inputs.every(({ stream }) => stream.resumable)
   const hideProgress = showProgress(options.registry ?? register, noun, knowsLag)
   try {
     const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal
