@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { Deferred, ignore } from '../../../table/awaitable.js'
 import { sleep, within } from '../../../table/clock.js'
 import { propertyOf } from '../../../table/errors.js'
@@ -38,6 +39,8 @@ export class Membership {
   memberId = ''
   generation = -1
   readonly #leaving = new AbortController()
+  /** Its own, because a join waits for the whole group, and jobs that share a stream share a client. */
+  readonly #joinLane = `join-${randomUUID()}`
   #rejoin = new Deferred()
   #isJoining = true
   /** What it held at the last join, and was not given again. */
@@ -71,6 +74,7 @@ export class Membership {
     const leave = () => this.#ask(HEARTBEAT, (line) => kafka.leaveGroupV4.api.async(line, this.group.id, members))
     // If this fails, the group finds out by itself.
     if (this.memberId) await within(LEAVING_TIME, leave().catch(ignore))
+    this.client.closeLane(this.#joinLane)
   }
 
   async #keepJoining(): Promise<void> {
@@ -92,7 +96,7 @@ export class Membership {
 
   async #join(): Promise<void> {
     const { id, tasks, topics, sessionTimeout } = this.group
-    const through = lane('join', 2 * sessionTimeout + 30_000)
+    const through = lane(this.#joinLane, 2 * sessionTimeout + 30_000)
     const held = this.member.held()
     const metadata = writeSubscription(topics, { tasks, held, stored: this.member.stored() })
     const protocols = [{ name: PROTOCOL, metadata }]

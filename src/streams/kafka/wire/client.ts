@@ -112,6 +112,10 @@ export class Client {
     this.#coordinators.clear()
   }
 
+  closeLane(name: string): void {
+    this.#connections.closeLane(name)
+  }
+
   close(): void {
     this.#closing.abort()
     this.#connections.close()

@@ -55,6 +55,10 @@ export class Connections {
     }
   }
 
+  closeLane(name: string): void {
+    for (const [id, line] of this.#lines) if (id.endsWith(`/${name}`)) this.#drop(id, line)
+  }
+
   close(): void {
     this.#closed = true
     for (const [id, line] of this.#lines) this.#drop(id, line)
