@@ -39,7 +39,7 @@ function checkpointText(checkpoint: unknown): string {
   if (checkpoint === null) return 'no checkpoint'
   if (typeof checkpoint === 'string') return checkpoint
   const { version, bytes, crc, offset, line } = isObject(checkpoint) ? checkpoint : ({} as Record<string, unknown>)
-  const isOfFile = version === 1 && typeof bytes === 'number' && typeof crc === 'number'
+  const isOfFile = (version === 1 || version === 2) && typeof bytes === 'number' && typeof crc === 'number'
   if (!isOfFile) return JSON.stringify(checkpoint)
   if (typeof offset !== 'number' || typeof line !== 'number') return `${formatBytes(bytes)} written`
   return `offset ${formatNumber(offset)}, line ${formatNumber(line)}, ${formatBytes(bytes)} read`
