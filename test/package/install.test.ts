@@ -1,16 +1,31 @@
 import { spawnSync } from 'node:child_process'
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { expect, it } from 'vitest'
+import { folderWith } from '../cli/support.js'
+import { programOf } from '../docs/harness.js'
+import { blockAt, statedOutput } from '../docs/manual.js'
+import { SAMPLES } from '../docs/recipes/index.js'
 import { tempDir } from '../support/temp.js'
+import { VALUE_EXPORTS } from './value-exports.js'
 
-const example = /```ts\n(.*?)```/s.exec(readFileSync('README.md', 'utf8'))[1]
-const promisedOutput = example.match(/(?<=console\.log.* \/\/ ).*/g)
+const DRIVERS = { couchbase: 'couchbase', kafka: '@platformatic/kafka', postgres: 'pg', redis: 'ioredis' }
+const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node']
+const example = blockAt('README.md', 'sidetable ts')
 
 function run(cwd, command, ...args) {
-  const { status, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8' })
+  // npx must not fetch a package in place of one that is missing.
+  const env = { ...process.env, FORCE_COLOR: undefined, npm_config_yes: 'false', npm_config_update_notifier: 'false' }
+  const { status, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: 'utf8' })
   expect(status, `${command} ${args.join(' ')}\n${stdout}${stderr}`).toBe(0)
+  return { stdout, stderr }
+}
+
+/** The standard output of a command that must not warn. */
+function quietly(cwd, command, ...args) {
+  const { stdout, stderr } = run(cwd, command, ...args)
+  expect(stderr).toBe('')
   return stdout
 }
 
@@ -20,66 +35,74 @@ function tarball() {
   return join(folder, readdirSync(folder)[0])
 }
 
-const USES_LEVEL = `
-const { levelTable, openTable } = require('sidetable')
-openTable(levelTable({ name: 'notes' })).then(async (table) => {
-  await table.put('a', 'stored')
-  console.log(await table.get('a'))
-  await table.close()
-})`
+const listsExports = (load) => `
+  const found = {}
+  const list = async (name) => Object.keys(await ${load}(name))
+  const note = async (name) => (found[name] = await list(name).catch((error) => error.message))
+  const noted = ${JSON.stringify(Object.keys(VALUE_EXPORTS))}.reduce((last, name) => last.then(() => note(name)), Promise.resolve())
+  noted.then(() => console.log(JSON.stringify(found)))`
 
-const USES_ENTRY_POINTS = `
-for (const name of ['testing', 'http', 'redis', 'postgres', 'couchbase', 'kafka']) {
-  try {
-    console.log(Object.keys(require('sidetable/' + name)).join())
-  } catch (error) {
-    console.log(error.message)
-  }
-}`
+const APP = `
+  import { fileStream, levelTable, streamApp } from 'sidetable'
+  type Order = { id: string; total: number }
+  const orders = levelTable<string, Order>({ name: 'orders' })
+  export default streamApp('keep', (graph) => graph.input(fileStream<Order>('orders.ndjson', { key: 'id' })).sendTo(orders))`
 
-it('says which driver an entry point lacks, and type-checks the stores of the docs once they are there', () => {
-  const project = tempDir()
-  writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
-  writeFileSync(join(project, 'entries.cjs'), USES_ENTRY_POINTS)
-  const lines = () => run(project, 'node', 'entries.cjs').trimEnd().split('\n')
-  run(project, 'npm', 'install', '--no-audit', tarball())
-  expect(lines()).toEqual([
-    'conformanceChecks,fakeStore,testApp',
-    'httpStore',
-    'sidetable/redis needs its driver: npm install ioredis',
-    'sidetable/postgres needs its driver: npm install pg',
-    'sidetable/couchbase needs its driver: npm install couchbase',
-    'sidetable/kafka needs its driver: npm install @platformatic/kafka',
-  ])
+function installed(...packages) {
+  const project = folderWith({
+    'package.json': '{ "type": "module" }',
+    'imports.mjs': listsExports('import'),
+    'requires.cjs': listsExports('require'),
+    'example.ts': example.code,
+    'typed.cts': `import { serdes } from 'sidetable'\nserdes.string.encode('') satisfies Uint8Array`,
+    'app.ts': APP,
+    'orders.ndjson': '{"id":"a","total":5}\n',
+  })
+  run(project, 'npm', 'install', '--no-audit', ...packages)
+  return project
+}
 
-  const drivers = ['ioredis', 'pg', 'couchbase', '@platformatic/kafka']
-  run(project, 'npm', 'install', '--no-audit', ...drivers, '@types/pg', '@types/node@20')
-  expect(lines().slice(2)).toEqual([
-    'redisInvalidation,redisQuota,redisStore',
-    'postgresStore',
-    'couchbaseStore',
-    'kafkaStream',
-  ])
-  const samples = readFileSync('docs/stores.md', 'utf8').match(/(?<=```ts\n).*?(?=```)/gs)
-  writeFileSync(join(project, 'stores.ts'), samples.join(''))
-  const strict = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'stores.ts']
-  run(project, resolve('node_modules/.bin/tsc'), '--noEmit', ...strict)
-})
+function expectExports(project, expected) {
+  for (const file of ['imports.mjs', 'requires.cjs'])
+    expect(JSON.parse(quietly(project, 'node', file))).toEqual(expected)
+}
 
 it.each([
   ['npm pack', tarball],
   ['a git URL', () => `git+${pathToFileURL(resolve('.'))}`],
-])('installs from %s, and the first example of the README type-checks and runs', (_, source) => {
-  const project = tempDir()
-  writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
-  writeFileSync(join(project, 'example.ts'), example)
-  writeFileSync(join(project, 'required.cjs'), USES_LEVEL)
-  run(project, 'npm', 'install', '--no-audit', source(), 'typescript@5', '@types/node@20')
+])('installs from %s, and works without a warning', (_, source) => {
+  const project = installed(source(), 'typescript@5', `@types/node@${Number.parseInt(process.versions.node, 10)}`)
+  const missing = Object.entries(DRIVERS).map(([name, driver]) => [
+    `sidetable/${name}`,
+    `sidetable/${name} needs its driver: npm install ${driver}`,
+  ])
+  expectExports(project, { ...VALUE_EXPORTS, ...Object.fromEntries(missing) })
+  expect(existsSync(join(project, 'node_modules/sidetable/monitoring/alerts.yml'))).toBe(true)
 
-  expect(example.replace(/\/\/.*/g, '')).not.toMatch(/\bas\b|\bany\b/)
-  const strict = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node', 'example.ts']
-  run(project, 'npx', 'tsc', ...strict)
-  run(project, resolve('node_modules/.bin/tsc'), '--noEmit', ...strict)
-  expect(run(project, 'node', 'example.js').trimEnd().split('\n')).toEqual(promisedOutput)
-  expect(run(project, 'node', 'required.cjs')).toBe('stored\n')
+  expect(example.code.replace(/\/\/.*/g, '')).not.toMatch(/\bas\b|\bany\b/)
+  run(project, 'npx', 'tsc', ...STRICT, 'example.ts', 'typed.cts')
+  run(project, resolve('node_modules/.bin/tsc'), '--noEmit', ...STRICT, 'example.ts', 'typed.cts')
+  expect(quietly(project, 'node', 'example.js').trimEnd().split('\n')).toEqual(statedOutput(example))
+
+  const sidetable = (line) => quietly(project, 'npx', 'sidetable', ...line.split(' '))
+  expect(sidetable('--help')).toContain('Usage: sidetable')
+  expect(sidetable('plan app.ts')).toContain('input "orders.ndjson"')
+  expect(run(project, 'npx', 'sidetable', 'run', 'app.ts')).toEqual({
+    stdout: '',
+    stderr: expect.stringMatching(/^keep finished in [^\n]*1 message processed[^\n]*\n$/),
+  })
+  expect(sidetable('inspect .sidetable')).toContain('input orders.ndjson, partition 0: offset 1')
+  expect(JSON.parse(sidetable('inspect .sidetable --table orders')).value).toEqual({ id: 'a', total: 5 })
+})
+
+it('loads every entry point, and type-checks its samples, with the drivers that npm picks today', () => {
+  const project = installed(tarball(), ...Object.values(DRIVERS), '@types/pg', '@types/node@20')
+  expectExports(project, VALUE_EXPORTS)
+  const files = SAMPLES.filter(({ block }) => block.language === 'ts' && /stores|kafka/.test(block.page)).map(
+    ({ block, recipe }, index) => {
+      writeFileSync(join(project, `sample-${index}.ts`), programOf(block, recipe))
+      return `sample-${index}.ts`
+    },
+  )
+  run(project, resolve('node_modules/.bin/tsc'), '--noEmit', '--skipLibCheck', ...STRICT, ...files)
 })

@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, never run. The samples of docs/operators.md are here as they are there.
+// Compiled by types.test.ts, never run.
 
 import { deserialize, serialize } from 'node:v8'
 import { expectTypeOf } from 'vitest'
@@ -9,20 +9,6 @@ type Order = { id: string; at: number }
 type Shipment = { order: string; at: Date }
 
 const pages = levelTable<string, { title: string }>({ name: 'pages' })
-const counts = levelTable<string, { n: number }>({ name: 'counts' })
-
-streamApp('enrich', (graph) => {
-  graph
-    .input(fileStream<View>('views.ndjson'))
-    .filter((view) => view.url !== '/health')
-    .join(
-      pages,
-      (view) => view.url,
-      (view, page) => ({ ...view, title: page.title }),
-    )
-    .sendUpdateTo(counts, (view) => ({ key: view.title, update: { increment: { n: 1 } }, default: { n: 0 } }))
-    .sendTo(fileStream('enriched.ndjson'))
-})
 
 declare function partsOf<V, K>(stream: MessageStream<V, K>): [V, K]
 
