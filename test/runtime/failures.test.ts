@@ -181,3 +181,15 @@ describe('a write that is not awaited', () => {
     expect(caught).toEqual(['STORE_FAILED'])
   })
 })
+
+it('blames the output, not the message, when a send finds that an earlier write has failed', async () => {
+  const failure = new SidetableError('STREAM_FAILED', 'no space left')
+  const send = () => {
+    throw failure
+  }
+  const out = { name: 'out', write: () => ({ send }) }
+  const app = appOf(memoryStream('in', [1]), ({ value }, { collector }) => collector.send(out, value), {
+    outputs: [out],
+  })
+  expect(await failureOf(runApp(app, isolated()))).toBe(failure)
+})

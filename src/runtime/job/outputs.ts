@@ -111,8 +111,14 @@ export class Outputs {
     const output = this.#outputs.get(stream)
     if (!output) throw invalidOption(this.owner, `the stream "${stream?.name}" is not listed in outputs`)
     if (this.#closed) throw new SidetableError('CLOSED', `Cannot send to "${output.name}": the job has ended`)
-    const wait = output.writer.send(value, options)
-    if (isThenable(wait)) this.control.pauseUntil(wait, output.failed)
+    try {
+      const wait = output.writer.send(value, options)
+      if (isThenable(wait)) this.control.pauseUntil(wait, output.failed)
+    } catch (error) {
+      // An earlier write has failed in the background, which is no fault of the message that finds it out.
+      if (error instanceof SidetableError && error.code === 'STREAM_FAILED') this.control.fail(error)
+      throw error
+    }
     output.sent.value++
   }
 }
