@@ -192,6 +192,8 @@ describe('a hybrid table in a job', () => {
   it('stops the job if the local table cannot be loaded', async () => {
     const { loaded, descriptor } = hybrid()
     const { runner } = await jobWith(descriptor)
+    // The side input may not have come to wait for it yet.
+    loaded.catch(() => {})
     await settle()
     loaded.fail(new Error('no'))
     await expect(runner.waitForFinish()).rejects.toMatchObject({ code: 'SIDE_INPUT_FAILED' })

@@ -57,16 +57,17 @@ it('keeps a cache off its real tier and bus when only its source is replaced', a
 })
 
 it("keeps a remote table's batching and retry", async () => {
-  const table = remote('records', { batch: { maxSize: 2 }, retry: { attempts: 2, delay: 1 } })
+  const table = remote('records', { batch: { maxSize: 2, maxDelay: 20_000 }, retry: { attempts: 2, delay: 1 } })
   const { app, keys, out } = lookup(table)
-  const store = fakeStore({ a: 'A', b: 'B', c: 'C' })
+  const store = fakeStore({ a: 'A', b: 'B', c: 'C', d: 'D' })
   store.fail({ key: 'b', times: 1 })
   const result = await testApp(app)
-    .stream(keys, [...'abc'])
+    .stream(keys, [...'abcd'])
     .table(table, store)
     .run()
-  expect(result.output(out)).toEqual(['A', 'B', 'C'])
-  expect(store.calls.map(({ method, keys }) => `${method} ${keys}`)).toEqual(['getAll a,b', 'getAll c', 'getAll b'])
+  expect(result.output(out)).toEqual(['A', 'B', 'C', 'D'])
+  const calls = store.calls.map(({ method, keys }) => `${method} ${keys}`)
+  expect(calls.sort()).toEqual(['getAll a,b', 'getAll b', 'getAll c,d'])
 })
 
 it('refuses what the real function cannot do', async () => {
