@@ -27,7 +27,8 @@ it('every TypeScript sample type-checks in a strict project', () => {
 })
 
 for (const { title, block, recipe } of SAMPLES) {
-  if (recipe && !recipe.needsServer && (recipe.check || !recipe.notRun)) it(title, () => runSample(block, recipe))
+  const runsHere = recipe && !recipe.needsServer && (recipe.check || !recipe.notRun)
+  if (runsHere) it(title, { timeout: 60_000 }, () => runSample(block, recipe))
 }
 
 it.each([

@@ -57,6 +57,7 @@ function installed(...packages) {
     'typed.cts': `import { serdes } from 'sidetable'\nserdes.string.encode('') satisfies Uint8Array`,
     'app.ts': APP,
     'orders.ndjson': '{"id":"a","total":5}\n',
+    'names.csv': 'id,name\na,Ann\n',
   })
   run(project, 'npm', 'install', '--no-audit', ...packages)
   return project
@@ -93,6 +94,10 @@ it.each([
   })
   expect(sidetable('inspect .sidetable')).toContain('input orders.ndjson, partition 0: offset 1')
   expect(JSON.parse(sidetable('inspect .sidetable --table orders')).value).toEqual({ id: 'a', total: 5 })
+  expect(run(project, 'npx', 'sidetable', 'join', 'orders.ndjson', '--table', 'names.csv', '--on', 'id')).toEqual({
+    stdout: '{"id":"a","total":5,"name":"Ann"}\n',
+    stderr: expect.stringMatching(/^1 of 1 rows? matched[^\n]*\n$/),
+  })
 })
 
 it('loads every entry point, and type-checks its samples, with the drivers that npm picks today', () => {

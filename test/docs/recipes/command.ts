@@ -6,8 +6,14 @@ export const commandRecipes: Recipes = {
   'README.md': {
     'sidetable ts': {},
     'sidetable sh': { notRun: 'CI runs these, test/examples runs what `npm start` does, and test/package packs' },
+    'sidetable sh 2': {
+      files: { 'orders.csv': 'order,customer\n1,17\n', 'customers.csv': 'id,name\n17,Ann\n' },
+      after: 'cat joined.csv',
+      prints: /^1 of 1 rows? matched.*\norder,customer,name\n1,17,Ann\n$/,
+    },
   },
   'docs/command.md': {
+    'join sh': {},
     'run ts': { after: `same(options.deadLetters.name, 'failed.ndjson')` },
     'run sh': { uses: ['run ts'], after: `grep -q 250 large.ndjson` },
     'settings js': {
