@@ -59,7 +59,6 @@ export const jobRecipes: Recipes = {
   'docs/streams.md': {
     'your-own ts': {
       before: `
-        type InputStream<V, K> = st.InputStream<V, K>
         type Job = { number: number; owner: string; cursor: string }
         const queued = [0, 1].map((number) => ({ number, owner: 'ann', cursor: String(number + 1) }))
         const queue = {
