@@ -70,6 +70,12 @@ test("reads each file in its own dialect, and writes the input's delimiter", asy
   expect(stdout).toBe('id;price;name\n1;-1,5;Zoë\n')
 })
 
+test('reads an array in a file named .jsonl, and gives nothing for an empty input', async () => {
+  const { run } = joining({ 'in.csv': 'id\n1\n', 'empty.csv': '', 'table.jsonl': '[\n{"id":1,"a":"x"}\n]' })
+  const [full, empty] = await Promise.all(['in', 'empty'].map((name) => run(`${name}.csv --table table.jsonl --on id`)))
+  expect([full?.stdout, empty?.stdout, empty?.code]).toEqual(['id,a\n1,x\n', '', 0])
+})
+
 test('shows a key from each side when nothing matches', async () => {
   const { run } = joining({ 'in.csv': 'id\n501\n', 'table.csv': 'id,a\n00501,x\n' })
   expect((await run('in.csv --table table.csv --on id')).stderr).toMatch(/No row matched.*"501".*"00501"\n0 of 1 row /)

@@ -69,7 +69,7 @@ export class JoinedOutput implements OutputStream<Match> {
   async finish(): Promise<void> {
     if (!this.holdsRows) return
     const naming = this.#naming
-    const held = await openSource(this.plan.holdingFile(), { exactNumbers: true })
+    const held = await openSource(this.plan.holdingFile(), { format: 'ndjson', exactNumbers: true })
     naming.announce()
     const writer = await this.plan.destination.stream(naming.columns).write({ checkpoint: undefined })
     try {

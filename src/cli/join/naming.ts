@@ -25,8 +25,9 @@ export class Naming {
     return [...this.#names]
   }
 
+  /** An input without even a header gives an output without one. */
   get columns(): string[] {
-    return [...this.inputFields, ...this.#names.values()]
+    return this.inputFields.size === 0 ? [] : [...this.inputFields, ...this.#names.values()]
   }
 
   /** Names the fields that are new, and again those whose name the input has since turned out to use. */

@@ -21,10 +21,10 @@ export async function openSource(path: string, settings: SourceSettings = {}): P
   if (path === '-' || path === '/dev/stdin') return openPipe('standard input', process.stdin, settings)
   const file = { name: normalize(path), path: resolve(path) }
   const named = formatOfName(path)
-  // Plenty of files named .json hold one value a line.
+  // Plenty of files named .json hold one value a line, and some named .jsonl one array.
   const withFormat = {
     ...settings,
-    format: settings.format ?? (named === 'json' ? undefined : named),
+    format: settings.format ?? (named === 'json' || named === 'ndjson' ? undefined : named),
     likelyFormat: named,
   }
   try {
