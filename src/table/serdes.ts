@@ -95,5 +95,16 @@ const uuid = fixedWidth<string>('uuid', {
   read: (buffer) => buffer.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
 })
 
+// Written out, because the inferred `Uint8Array<ArrayBufferLike>` would need TypeScript 5.7 of every user.
+interface Serdes {
+  string: Serde<string>
+  json: JsonSerde
+  bytes: Serde<Uint8Array>
+  int32: Serde<number>
+  int64: Serde<bigint>
+  double: Serde<number>
+  uuid: Serde<string>
+}
+
 /** Text is UTF-8, numbers are big-endian and a UUID is its 16 bytes, as in Samza. */
-export const serdes = Object.freeze({ string, json, bytes, int32, int64, double, uuid })
+export const serdes: Readonly<Serdes> = Object.freeze({ string, json, bytes, int32, int64, double, uuid })

@@ -69,10 +69,10 @@ function expectExports(project, expected) {
 }
 
 it.each([
-  ['npm pack', tarball],
-  ['a git URL', () => `git+${pathToFileURL(resolve('.'))}`],
-])('installs from %s, and works without a warning', (_, source) => {
-  const project = installed(source(), 'typescript@5', `@types/node@${Number.parseInt(process.versions.node, 10)}`)
+  ['npm pack', tarball, ['typescript@5.4', '@types/node@20']],
+  ['a git URL', () => `git+${pathToFileURL(resolve('.'))}`, ['typescript@5', '@types/node@24']],
+])('installs from %s, and works without a warning', (_, source, compiler) => {
+  const project = installed(source(), ...compiler)
   const missing = Object.entries(DRIVERS).map(([name, driver]) => [
     `sidetable/${name}`,
     `sidetable/${name} needs its driver: npm install ${driver}`,
