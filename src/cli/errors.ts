@@ -1,5 +1,6 @@
 import { causeChain, messageOf, propertyOf } from '../table/errors.js'
-import { concealed, note, printable } from './terminal.js'
+import { printable } from '../table/printable.js'
+import { concealed, note } from './terminal.js'
 import { userFrame } from './user-frame.js'
 
 /** JSON.parse quotes its input, which may be a file of secrets. */

@@ -1,4 +1,4 @@
-import { printable } from './terminal.js'
+import { printable } from '../table/printable.js'
 
 const ERASE = '\r\x1b[K'
 

@@ -1,12 +1,5 @@
 import type { Logger } from '../index.js'
-
-/** Control characters, line separators, and the marks that reorder text. */
-const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu
-
-/** Escapes what could command a terminal. Compact JSON stays JSON with the same meaning. */
-export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
-}
+import { printable } from '../table/printable.js'
 
 /** Shorter texts would be found in ordinary words and numbers. */
 const MIN_SECRET_LENGTH = 6

@@ -1,6 +1,6 @@
+import { printable } from '../../table/printable.js'
 import { EXIT, report, UsageError } from '../errors.js'
 import { print } from '../stdout.js'
-import { printable } from '../terminal.js'
 import type { InspectFlags } from './command.js'
 import { findFolders } from './folders.js'
 import { type Overview, overviewOf } from './overview.js'

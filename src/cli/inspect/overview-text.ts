@@ -25,6 +25,7 @@ function tableLines(table: TableOverview): string[] {
   return [
     `  table ${placeText(table.name, table.partition)}: ${facts.join(', ')}`,
     ...table.sideInputs.map((source) => `    side input ${positionText(source)}`),
+    ...(table.changelog ? [`    changelog ${positionText(table.changelog)}`] : []),
   ]
 }
 
@@ -38,7 +39,10 @@ function positionText({ stream, partition, checkpoint }: Position): string {
 function checkpointText(checkpoint: unknown): string {
   if (checkpoint === null) return 'no checkpoint'
   if (typeof checkpoint === 'string') return checkpoint
-  const { version, bytes, crc, offset, line } = isObject(checkpoint) ? checkpoint : ({} as Record<string, unknown>)
+  const { version, bytes, crc, offset, line, topicId } = isObject(checkpoint)
+    ? checkpoint
+    : ({} as Record<string, unknown>)
+  if (version === 1 && topicId && typeof offset === 'number') return `offset ${formatNumber(offset)}`
   const isOfFile = (version === 1 || version === 2) && typeof bytes === 'number' && typeof crc === 'number'
   if (!isOfFile) return JSON.stringify(checkpoint)
   if (typeof offset !== 'number' || typeof line !== 'number') return `${formatBytes(bytes)} written`

@@ -18,6 +18,7 @@ export interface TableOverview extends Pick<StoredTable, 'name' | 'partition' | 
   /** Of the live records' keys and values, before compression. */
   readonly bytes: number
   readonly sideInputs: readonly Position[]
+  readonly changelog: Position | undefined
 }
 
 export interface Overview extends Folder {
@@ -56,8 +57,11 @@ async function measure(state: StoredState, table: StoredTable): Promise<TableOve
     for (const { key, value } of live) counts.bytes += Buffer.byteLength(key) + Buffer.byteLength(value)
   }
   const sources = itemsOf(fieldsOf(progress).sources).map(fieldsOf)
-  const sideInputs = sources.map((source) => inputPosition(String(source.name), source.checkpoint))
-  return { name, partition, keySerde, valueSerde, ...counts, sideInputs }
+  const positions = sources.map((source) => inputPosition(String(source.name), source.checkpoint))
+  // A changelog's partition is the table's own, and so is not stored with its name.
+  const changelog = positions.find((source) => source.partition === undefined)
+  const sideInputs = positions.filter((source) => source !== changelog)
+  return { name, partition, keySerde, valueSerde, ...counts, sideInputs, changelog }
 }
 
 const fieldsOf = (value: unknown) => (isObject(value) ? value : {})

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import type { StoredRow, StoredTable } from '../../runtime/stored-state.js'
 import { asBuffer, decodeKey, textToBytes } from '../../table/keys.js'
-import { printable } from '../terminal.js'
+import { printable } from '../../table/printable.js'
 import type { InspectFlags } from './command.js'
 import { keyToJson } from './keys.js'
 

@@ -1,5 +1,6 @@
+import { printable } from '../../table/printable.js'
 import { LISTS, type List, type Plan, type PlanNode } from '../plan/model.js'
-import { edgeWords, kindWords, linksIn, settingsOf, tasksOf, visible } from '../plan/wording.js'
+import { edgeWords, kindWords, linksIn, settingsOf, tasksOf } from '../plan/wording.js'
 import type { Layout } from './layout.js'
 import { JOB, type Reading } from './readings.js'
 
@@ -10,7 +11,7 @@ class Markup {
 type Part = string | Markup | undefined | readonly Part[]
 
 function sourceOf(part: Part = ''): string {
-  if (typeof part === 'string') return visible(part).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
+  if (typeof part === 'string') return printable(part).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
   return part instanceof Markup ? part.source : part.map(sourceOf).join('')
 }
 

@@ -1,5 +1,6 @@
+import { printable } from '../../table/printable.js'
 import { LISTS, type List, type Plan, type PlanEdge, type PlanNode } from './model.js'
-import { edgeWords, kindWords, settingsOf, visible } from './wording.js'
+import { edgeWords, kindWords, settingsOf } from './wording.js'
 
 const SHAPES: Partial<Record<List, readonly [open: string, close: string]>> = {
   operators: ['[', ']'],
@@ -18,7 +19,7 @@ const DECODED_SYNTAX = /\$(?=\$)|\\(?=n)|:(?=fa-)|ﬂ(?=°)|¶(?=ß)/g
 const ZERO_WIDTH_SPACE = '\u200b'
 
 function escaped(text: string): string {
-  return visible(text)
+  return printable(text)
     .replace(DECODED_SYNTAX, `$&${ZERO_WIDTH_SPACE}`)
     .replace(SPECIAL, (char) => `#${char.codePointAt(0)};`)
 }

@@ -1,5 +1,6 @@
+import { printable } from '../../table/printable.js'
 import { LISTS, type Plan, type PlanNode } from './model.js'
-import { linksIn, quoted, settingsOf, tasksOf, titleOf, visible } from './wording.js'
+import { linksIn, quoted, settingsOf, tasksOf, titleOf } from './wording.js'
 
 /** A plan for a terminal. */
 export function planAsText(plan: Plan): string {
@@ -18,5 +19,5 @@ export function planAsText(plan: Plan): string {
 
 /** `JSON.stringify` leaves some of the characters that a terminal obeys. Escaped, they parse the same. */
 export function planAsJson(plan: Plan): string {
-  return `${JSON.stringify(plan, undefined, 2).split('\n').map(visible).join('\n')}\n`
+  return `${JSON.stringify(plan, undefined, 2).split('\n').map(printable).join('\n')}\n`
 }

@@ -1,3 +1,4 @@
+import { printable } from '../../table/printable.js'
 import { nodesOf, type Plan, type PlanEdge, type PlanNode } from './model.js'
 
 const KINDS: Record<string, string> = {
@@ -19,14 +20,7 @@ const IS_DURATION = /(^|\.)(ttl|idleTtl|stale\w+|timeout|maxTime|resetAfter|tumb
 const IS_RATE = /^rateLimit\.(read|write)$/
 const UNITS = Object.entries({ d: 86_400_000, h: 3_600_000, min: 60_000, s: 1000 })
 
-/** Characters that a terminal obeys, or that hide or reorder the text around them. */
-const INVISIBLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
-
-export function visible(text: string): string {
-  return text.replace(INVISIBLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
-}
-
-export const quoted = (name: string): string => visible(JSON.stringify(name))
+export const quoted = (name: string): string => printable(JSON.stringify(name))
 
 const counted = (count: unknown, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 

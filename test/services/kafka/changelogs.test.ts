@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileStream, levelTable, memoryTable, openTable, serdes, taskApp } from 'sidetable'
 import { describe, expect, it, vi } from 'vitest'
+import { sidetable } from '../../cli/support.js'
 import { tempDir } from '../../support/temp.js'
 import { anyKafka, eventually, kafkaTools, member, unique } from '../support/kafka.js'
 import { forAllTests } from '../support/server.js'
@@ -137,6 +138,15 @@ describe('a changelog', () => {
     const { stateDir } = await run((rows) => rows.put('a', 1))
     const opened = await openTable(table, { stateDir, app: name })
     expect(await opened.get('a').finally(() => opened.close())).toBe(1)
+  })
+
+  it('is shown by sidetable inspect, with its offset', async () => {
+    const { name, run } = await stepping(levelTable({ name: 'rows' }))
+    const { stateDir } = await run((rows) => rows.put('a', 1))
+    const { stdout } = await sidetable(['inspect', stateDir])
+    expect(stdout).toContain(
+      `  table rows, partition 0: 1 record, 3 B\n    changelog ${name}.rows.changelog: offset 1\n`,
+    )
   })
 
   it('is not made with changelog: false, and cannot be turned on over records that it lacks', async () => {
