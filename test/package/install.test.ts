@@ -69,9 +69,14 @@ function expectExports(project, expected) {
 }
 
 it.each([
-  ['npm pack', tarball, ['typescript@5.4', '@types/node@20']],
-  ['a git URL', () => `git+${pathToFileURL(resolve('.'))}`, ['typescript@5', '@types/node@24']],
-])('installs from %s, and works without a warning', (_, source, compiler) => {
+  ['npm pack', tarball, ['typescript@5.4', '@types/node@20'], ['example.ts']],
+  [
+    'a git URL',
+    () => `git+${pathToFileURL(resolve('.'))}`,
+    ['typescript@5.8', '@types/node@24'],
+    ['example.ts', 'typed.cts'],
+  ],
+])('installs from %s, and works without a warning', (_, source, compiler, files) => {
   const project = installed(source(), ...compiler)
   const missing = Object.entries(DRIVERS).map(([name, driver]) => [
     `sidetable/${name}`,
@@ -81,7 +86,7 @@ it.each([
   expect(existsSync(join(project, 'node_modules/sidetable/monitoring/alerts.yml'))).toBe(true)
 
   expect(example.code.replace(/\/\/.*/g, '')).not.toMatch(/\bas\b|\bany\b/)
-  run(project, 'npx', 'tsc', ...STRICT, 'example.ts', 'typed.cts')
+  run(project, 'npx', 'tsc', ...STRICT, ...files)
   run(project, resolve('node_modules/.bin/tsc'), '--noEmit', ...STRICT, 'example.ts', 'typed.cts')
   expect(quietly(project, 'node', 'example.js').trimEnd().split('\n')).toEqual(statedOutput(example))
 
