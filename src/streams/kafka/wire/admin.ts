@@ -31,7 +31,8 @@ const unless = (refusal: string) => (error: unknown) => {
 }
 
 export function findTopic(client: Client, name: string, signal?: AbortSignal): Promise<TopicInfo | undefined> {
-  const options = { signal, patience: FIRST_CONTACT, passing: { [MISSING]: false } }
+  const patience = client.hasMadeContact ? Infinity : FIRST_CONTACT
+  const options = { signal, patience, passing: { [MISSING]: false } }
   return client.retrying(`look up the topic "${name}"`, () => client.topic(name), options).catch(unless(MISSING))
 }
 

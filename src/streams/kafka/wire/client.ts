@@ -42,7 +42,11 @@ export class Client {
   #turn = 0
   #topicsExpire = 0
 
-  constructor(settings: KafkaConnection) {
+  constructor(
+    settings: KafkaConnection,
+    /** True once a topic has been found with these settings, by this client or an earlier one. */
+    public hasMadeContact: boolean,
+  ) {
     this.#connections = new Connections(settings)
     this.#bootstrap = settings.brokers.map((address) => brokerOf(address) as Broker)
     this.#timeout = settings.timeout ?? 120_000
@@ -134,6 +138,7 @@ export class Client {
       .toSorted((a, b) => a.partitionIndex - b.partitionIndex)
       .map(({ leaderId }) => brokers.find(({ nodeId }) => nodeId === leaderId))
     this.#discovered = brokers
+    this.hasMadeContact = true
     return { name, id: topicId, cluster: clusterId ?? '', replicas: partitions[0]?.replicaNodes.length ?? 1, leaders }
   }
 }
@@ -149,19 +154,21 @@ export class ClientLender {
   readonly #settings: KafkaConnection
   #client: Client | undefined
   #users = 0
+  #hasMadeContact = false
 
   constructor(settings: KafkaConnection) {
     this.#settings = settings
   }
 
   borrow(): { client: Client; giveBack(): void } {
-    this.#client ??= new Client(this.#settings)
+    this.#client ??= new Client(this.#settings, this.#hasMadeContact)
     this.#users++
     const client = this.#client
     let isLent = true
     const giveBack = () => {
       if (isLent && --this.#users === 0) {
         this.#client = undefined
+        this.#hasMadeContact = client.hasMadeContact
         client.close()
       }
       isLent = false
