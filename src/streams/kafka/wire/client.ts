@@ -7,6 +7,11 @@ import { Connections, type Lane, lane, type Request } from './connections.js'
 import { kafka } from './driver.js'
 import { isPassing, KafkaFailure, refusalOf } from './failures.js'
 
+export interface Leader extends Broker {
+  /** It rises whenever the partition's leader changes. */
+  readonly epoch: number
+}
+
 export interface TopicInfo {
   readonly name: string
   /** It differs once the topic has been deleted and made again. */
@@ -14,7 +19,7 @@ export interface TopicInfo {
   readonly cluster: string
   readonly replicas: number
   /** By partition. */
-  readonly leaders: readonly (Broker | undefined)[]
+  readonly leaders: readonly (Leader | undefined)[]
 }
 
 export interface Retrying {
@@ -97,7 +102,7 @@ export class Client {
     return this.send(await remembered(this.#coordinators, `${kind}:${key}`, find), through, request)
   }
 
-  async leaderOf(topic: string, partition: number): Promise<Broker> {
+  async leaderOf(topic: string, partition: number): Promise<Leader> {
     const leader = (await this.topic(topic)).leaders[partition]
     if (leader) return leader
     throw new kafka.ProtocolError('LEADER_NOT_AVAILABLE')
@@ -136,7 +141,10 @@ export class Client {
     const { topicId, partitions } = topics[0] as (typeof topics)[number]
     const leaders = partitions
       .toSorted((a, b) => a.partitionIndex - b.partitionIndex)
-      .map(({ leaderId }) => brokers.find(({ nodeId }) => nodeId === leaderId))
+      .map(({ leaderId, leaderEpoch }) => {
+        const broker = brokers.find(({ nodeId }) => nodeId === leaderId)
+        return broker && { ...broker, epoch: leaderEpoch }
+      })
     this.#discovered = brokers
     this.hasMadeContact = true
     return { name, id: topicId, cluster: clusterId ?? '', replicas: partitions[0]?.replicaNodes.length ?? 1, leaders }

@@ -12,6 +12,8 @@ interface Want {
   readonly topicId: string
   readonly partition: number
   readonly offset: number
+  /** Without it, a broker that no longer leads would go on answering, from a copy that may have fallen behind. */
+  readonly epoch: number
   readonly answer: Deferred<Fetched | undefined>
 }
 
@@ -41,7 +43,7 @@ export class Fetcher {
   /** Undefined if the broker's answer had nothing about the partition. */
   async fetch(topic: TopicInfo, partition: number, offset: number, isBehind: boolean): Promise<Fetched | undefined> {
     const leader = await this.client.leaderOf(topic.name, partition)
-    const want: Want = { topicId: topic.id, partition, offset, answer: new Deferred() }
+    const want: Want = { topicId: topic.id, partition, offset, epoch: leader.epoch, answer: new Deferred() }
     const name = isBehind ? 'fetch' : 'poll'
     const id = `${leader.host}:${leader.port}/${name}`
     const queue = this.#queues.get(id)
@@ -68,8 +70,8 @@ export class Fetcher {
   }
 
   #request(wants: readonly Want[], leader: Broker, name: string): Promise<fetchV13.FetchResponse> {
-    const topics = wants.map(({ topicId, partition, offset }) => {
-      const epochs = { currentLeaderEpoch: -1, lastFetchedEpoch: -1 }
+    const topics = wants.map(({ topicId, partition, offset, epoch }) => {
+      const epochs = { currentLeaderEpoch: epoch, lastFetchedEpoch: -1 }
       return {
         topicId,
         partitions: [{ partition, fetchOffset: BigInt(offset), partitionMaxBytes: PARTITION_BYTES, ...epochs }],
