@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import type { Broker } from '@platformatic/kafka'
 import { untilAborted } from '../../../table/abort.js'
 import { sleep } from '../../../table/clock.js'
@@ -55,6 +56,8 @@ export class Client {
     this.#connections = new Connections(settings)
     this.#bootstrap = settings.brokers.map((address) => brokerOf(address) as Broker)
     this.#timeout = settings.timeout ?? 120_000
+    // In an outage every request waits on it, and Node would warn of a leak after ten.
+    setMaxListeners(0, this.#closing.signal)
   }
 
   /** `doing` completes "Cannot …". */
