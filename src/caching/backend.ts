@@ -4,6 +4,7 @@ import { BusyMap } from '../table/busy-map.js'
 import { isLocal, layersOf, type OpenContext } from '../table/descriptor.js'
 import { abortedError, messageOf, SidetableError } from '../table/errors.js'
 import type { KeyId } from '../table/keys.js'
+import { dropEntry } from '../table/lru.js'
 import { BusLink } from './bus.js'
 import { type Entry, endOf, idleEnd, isFresh, isUsable, lifeOf, newEntry } from './entry.js'
 import { HitClock } from './hit-clock.js'
@@ -248,7 +249,7 @@ export class CachingBackend extends Backend {
 
   #fill(id: KeyId, key: unknown, value: unknown): Eventual<unknown> {
     const life = lifeOf(value, this.settings)
-    if (life === 0) return this.#memory.entries.delete(id) && this.#tier?.drop(id)
+    if (life === 0) return dropEntry(this.#memory.entries, id) && this.#tier?.drop(id)
     const now = Date.now()
     const entry = newEntry(value, now + life, idleEnd(this.settings, now))
     this.#remember(id, key, entry)
@@ -256,7 +257,7 @@ export class CachingBackend extends Backend {
   }
 
   #remember(id: KeyId, key: unknown, entry: Entry): void {
-    this.#memory.entries.delete(id)
+    dropEntry(this.#memory.entries, id)
     this.#memory.add(id, key, entry)
   }
 
@@ -274,7 +275,7 @@ export class CachingBackend extends Backend {
     this.#loads.get(id)?.hurry?.()
     this.#loads.delete(id)
     this.#writes.delete(id)
-    this.#memory.entries.delete(id)
+    dropEntry(this.#memory.entries, id)
     return this.#tier?.drop(id)
   }
 }

@@ -1,4 +1,5 @@
 import { isPerTask, localLayers } from '../runtime/tables/scope.js'
+import { isTopic } from '../streams/cluster.js'
 import { Partitioner } from '../streams/partitioner.js'
 import type { InputStream } from '../streams/stream.js'
 import { type Blueprint, layersOf } from '../table/descriptor.js'
@@ -95,6 +96,7 @@ export function partitioner(nodes: readonly Node[], inputs: readonly InputStream
 
 /** Undefined for a key that the stream cannot have, as a topic cannot have one that its keySerde refuses. */
 function placeIn(model: InputStream, key: unknown): number | undefined {
+  if (isTopic(model) && !model.mayHave(key)) return undefined
   try {
     return model.partitionOf?.(key)
   } catch (error) {

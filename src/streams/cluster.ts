@@ -5,6 +5,12 @@ import type { InputStream, OutputStream, ReadRequest, StreamBatch, StreamWriter 
 
 // What the runtime asks of Kafka. It is apart from `kafka/`, so that only `sidetable/kafka` loads the driver.
 
+export interface WriteRequest {
+  readonly checkpoint: string | undefined
+  /** Gives up waiting for the cluster to open the stream. */
+  readonly signal?: AbortSignal
+}
+
 /** A stream on a cluster, which can also divide a job's tasks among processes. */
 export abstract class Topic<V = unknown, K = unknown> implements InputStream<V, K>, OutputStream<V> {
   readonly resumable = true
@@ -13,8 +19,10 @@ export abstract class Topic<V = unknown, K = unknown> implements InputStream<V, 
   abstract readonly partitions: number | undefined
   abstract readonly isBounded: boolean
   abstract partitionOf(key: unknown): number
+  /** False if its keySerde is sure to refuse the key. */
+  abstract mayHave(key: unknown): boolean
   abstract read(request: ReadRequest): AsyncIterable<StreamBatch<V, K>>
-  abstract write(): Promise<StreamWriter<V>>
+  abstract write(request: WriteRequest): Promise<StreamWriter<V>>
   /** Learns its partitions, and for a bounded topic where they end. */
   abstract discover(signal?: AbortSignal): Promise<void>
   abstract cluster(needs: ClusterNeeds): Cluster
@@ -84,7 +92,7 @@ export interface Claim {
   readonly resumes: boolean
   changelog(table: string): ChangelogPartition
   /** The writers whose records must commit with this task. */
-  writers(): Promise<Map<OutputStream, StreamWriter>>
+  writers(signal: AbortSignal): Promise<Map<OutputStream, StreamWriter>>
   /** Commits what was written and appended, with each input's checkpoint if it has moved. */
   commit(checkpoints: ReadonlyMap<string, string | undefined>, ended: boolean): Promise<void>
   /** True if all that is in its partitions of the exchanges has been committed as read. */

@@ -19,6 +19,13 @@ function refuse(serde: string, expected: string, got: string): never {
   throw new SidetableError('INVALID_VALUE', `serdes.${serde} takes ${expected}, but got ${got}`)
 }
 
+const acceptors = new WeakMap<object, (value: never) => boolean>()
+
+/** False if a built-in serde is sure to refuse the value, which it would take a costly exception to learn. */
+export function mayEncode(serde: object, value: unknown): boolean {
+  return acceptors.get(serde)?.(value as never) ?? true
+}
+
 function fixedWidth<T>(
   name: string,
   format: {
@@ -29,7 +36,7 @@ function fixedWidth<T>(
     read(buffer: Buffer): T
   },
 ): Serde<T> {
-  return {
+  const serde: Serde<T> = {
     encode(value) {
       if (!format.accepts(value)) refuse(name, format.expected, kindOf(value))
       const buffer = Buffer.allocUnsafe(format.width)
@@ -41,6 +48,8 @@ function fixedWidth<T>(
       return format.read(asBuffer(bytes))
     },
   }
+  acceptors.set(serde, format.accepts)
+  return serde
 }
 
 const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
@@ -52,6 +61,8 @@ const string: Serde<string> = {
   },
   decode: (bytes) => utf8.decode(bytes),
 }
+
+acceptors.set(string, (value) => typeof value === 'string')
 
 const json: JsonSerde = {
   encode: (value) => Buffer.from(JSON.stringify(value) ?? refuse('json', 'a JSON value', kindOf(value))),

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import type { Eventual } from '../../table/awaitable.js'
 import type { KeyId } from '../../table/keys.js'
+import { dropEntry } from '../../table/lru.js'
 import { expiryOf, type RowFormat } from '../row-format.js'
 import { liveValue, type Note, type Row, type Rows, type RowsView } from '../rows.js'
 import type { Batch, Database, KeyRange } from './database.js'
@@ -44,7 +45,7 @@ export class LevelRows implements Rows, Buffered {
 
   getToUpdate(id: KeyId, key: unknown): unknown {
     const value = this.get(id, key)
-    this.#cache?.delete(this.cachesByText ? this.format.encodeKey(key) : id)
+    if (this.#cache) dropEntry(this.#cache, this.cachesByText ? this.format.encodeKey(key) : id)
     return value
   }
 
@@ -52,7 +53,7 @@ export class LevelRows implements Rows, Buffered {
     if (this.#database.failure) throw this.#database.failure
     const encoded = this.format.encodeKey(key)
     // Dropped even if the value is refused, because it may be the cached object, changed in place.
-    this.#cache?.delete(this.cachesByText ? encoded : id)
+    if (this.#cache) dropEntry(this.#cache, this.cachesByText ? encoded : id)
     const change = value === undefined ? null : this.format.encode(value)
     this.#note?.(encoded, change)
     return this.buffer.add(this, this.#overlay.set(encoded, change))

@@ -120,7 +120,7 @@ export class HostedTask {
   async #createTask(claim: Claim): Promise<void> {
     const { job, partition } = this
     const { app, control, settings } = job
-    const outputs = job.outputs.with(await claim.writers())
+    const outputs = job.outputs.with(await claim.writers(this.#abandoning.signal))
     const inputs = claim.inputs.map((stream) => this.#inputOf(stream))
     const runner = new TaskRunner(partition, inputs, claim.ended && !app.keepsOrder, settings, control, outputs)
     const forward: JobInternals['forward'] = (id, value, options) =>

@@ -56,7 +56,9 @@ export class Outputs {
     for (const stream of streams) {
       const { name } = stream
       try {
-        this.#add(stream, await (rig?.outputFor(stream) ?? stream).write({ checkpoint: checkpoints.get(name) }))
+        const target = rig?.outputFor(stream) ?? stream
+        const request = { checkpoint: checkpoints.get(name), ...(isTopic(target) && { signal: this.control.signal }) }
+        this.#add(stream, await target.write(request))
       } catch (cause) {
         throw withRemedy(streamError(name, 'write', cause))
       }

@@ -1,7 +1,7 @@
 import { SidetableError } from '../../table/errors.js'
-import { serdes } from '../../table/serdes.js'
+import { mayEncode, serdes } from '../../table/serdes.js'
 import type { Logger } from '../../table/types.js'
-import { type Cluster, type ClusterNeeds, Topic } from '../cluster.js'
+import { type Cluster, type ClusterNeeds, Topic, type WriteRequest } from '../cluster.js'
 import type { PlacedSend, ReadRequest, StreamBatch, StreamWriter } from '../stream.js'
 import type { KafkaStreamOptions } from './options.js'
 import { type Horizon, type Reading, readAsInput, readAsSideInput } from './read-topic.js'
@@ -56,6 +56,10 @@ export class KafkaTopic extends Topic {
     return javaPartition(this.#codec.encodeKey(key), this.#partitions ?? 1)
   }
 
+  mayHave(key: unknown): boolean {
+    return mayEncode(this.#options.keySerde ?? serdes.string, key)
+  }
+
   async discover(signal?: AbortSignal): Promise<void> {
     const { client, giveBack } = this.#lender.borrow()
     try {
@@ -92,7 +96,7 @@ export class KafkaTopic extends Topic {
     return this.#reading(partition, signal, (reading) => readAsInput(reading, offset, horizon, logger))
   }
 
-  async write(): Promise<StreamWriter> {
+  async write({ signal }: WriteRequest): Promise<StreamWriter> {
     const { client, giveBack } = this.#lender.borrow()
     const closing = new AbortController()
     const close = () => {
@@ -101,7 +105,7 @@ export class KafkaTopic extends Topic {
     }
     try {
       const producer = new Producer(client, loneAuthor(client, lane('produce'), closing.signal), closing.signal)
-      const { send } = await this.writerOn(client, producer)
+      const { send } = await this.writerOn(client, producer, signal)
       return { send, flush: () => producer.flush(), close }
     } catch (error) {
       close()
@@ -109,10 +113,10 @@ export class KafkaTopic extends Topic {
     }
   }
 
-  async writerOn(client: Client, producer: Producer): Promise<StreamWriter> {
+  async writerOn(client: Client, producer: Producer, signal?: AbortSignal): Promise<StreamWriter> {
     const codec = this.#codec
-    const partitions = (await this.find(client)).leaders.length
-    const { maxBatchSize } = await configOf(client, this.topic)
+    const partitions = (await this.find(client, signal)).leaders.length
+    const { maxBatchSize } = await configOf(client, this.topic, signal)
     const destination: Destination = {
       topic: this.topic,
       compression: this.#options.compression ?? 'none',

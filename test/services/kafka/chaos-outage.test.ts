@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, it } from 'vitest'
 import { startProxy } from '../../support/proxy.js'
 import { anyKafka, eventually, member } from '../support/kafka.js'
-import { forAllTests, forThisTest } from '../support/server.js'
+import { forAllTests, forThisTest, freePort } from '../support/server.js'
 import { counting, countingApp, events, holdAt } from './support.js'
 
 const server = forAllTests(anyKafka)
@@ -24,4 +24,13 @@ it('waits out an outage as it rejoins, for longer than it would wait for a wrong
   proxy.set('open')
   await kafka.produce(input, events(10, 10, 10))
   await counted(20)
+})
+
+it('stops at once while it waits for an output that it cannot reach', async () => {
+  const { kafka, name, input, output } = await counting(server, 1)
+  const unreachable = kafka.stream(output, { brokers: [`127.0.0.1:${await freePort()}`] })
+  const process = member(countingApp(name, kafka.stream(input), unreachable))
+  await eventually(async () => expect(await kafka.admin.listTopics()).toContain(`${name}.counts.changelog`))
+  await sleep(500)
+  expect(await process.stop()).toMatchObject({ processed: 0 })
 })

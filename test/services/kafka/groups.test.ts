@@ -155,6 +155,20 @@ describe('a list of partitions', () => {
     await counted(20)
   })
 
+  it('leaves nothing on the disk of a commit that Kafka refused', async () => {
+    const { app, counted } = await counting(server, 1, events(10))
+    const options = { partitions: [0], guarantee: 'exactly-once' }
+    const hold = holdAt(5)
+    const old = member(app({ before: hold.before }), options)
+    await eventually(() => expect(hold.isReached).toBe(true))
+    // It fences off the old process, but writes nothing over that one's counts.
+    await expect(member(app({ before: () => Promise.reject(new Error('no')) }), options).finished).rejects.toThrow('no')
+    hold.release()
+    await expect(old.finished).rejects.toMatchObject({ code: 'TASKS_LOST' })
+    await member(app({ bounded: true }), { ...options, stateDir: old.stateDir }).finished
+    await counted(10)
+  })
+
   it('is refused if the inputs have no such partition, or a group is running', async () => {
     const { kafka, input, app } = await counting(server, 2, events(10))
     await expect(member(app(), { partitions: [2] }).finished).rejects.toThrow(

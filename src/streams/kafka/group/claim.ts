@@ -103,11 +103,11 @@ export class KafkaClaim implements Claim {
     return this.#changelogs.get(table) as KafkaChangelog
   }
 
-  async writers(): Promise<Map<OutputStream, StreamWriter>> {
+  async writers(signal: AbortSignal): Promise<Map<OutputStream, StreamWriter>> {
     const { client, needs, exchanges } = this.ground
     const writers = new Map<OutputStream, StreamWriter>()
     for (const stream of needs.isExactlyOnce ? [...(needs.outputs as KafkaTopic[]), ...exchanges] : []) {
-      writers.set(stream, await stream.writerOn(client, this.#producer as Producer))
+      writers.set(stream, await stream.writerOn(client, this.#producer as Producer, signal))
     }
     return writers
   }

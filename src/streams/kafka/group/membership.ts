@@ -25,7 +25,8 @@ export interface Group {
   readonly sessionTimeout: number
 }
 
-const HEARTBEAT = lane('heartbeat')
+/** How long a rebalance waits for a process that is alive, but slow to join. */
+const MIN_JOINING_TIME = 30_000
 /** A heartbeat is also how a process hears of a rebalance. */
 const MAX_HEARTBEAT_INTERVAL = 1000
 const LEAVING_TIME = 2000
@@ -41,6 +42,7 @@ export class Membership {
   readonly #leaving = new AbortController()
   /** Its own, because a join waits for the whole group, and jobs that share a stream share a client. */
   readonly #joinLane = `join-${randomUUID()}`
+  readonly #heartbeatLane: Lane
   #rejoin = new Deferred()
   #isJoining = true
   /** What it held at the last join, and was not given again. */
@@ -53,6 +55,8 @@ export class Membership {
     private readonly group: Group,
     private readonly member: Member,
   ) {
+    // A coordinator that has gone silent must be given up in time to reach the next.
+    this.#heartbeatLane = lane('heartbeat', Math.max(1000, group.sessionTimeout / 2))
     for (const work of [this.#keepJoining(), this.#keepBeating()]) {
       work.catch((error) => {
         if (!this.#leaving.signal.aborted) member.failed(error)
@@ -71,7 +75,8 @@ export class Membership {
     clearTimeout(this.#silence)
     this.#doubt?.resolve()
     const members = [{ memberId: this.memberId, groupInstanceId: null }]
-    const leave = () => this.#ask(HEARTBEAT, (line) => kafka.leaveGroupV4.api.async(line, this.group.id, members))
+    const leave = () =>
+      this.#ask(this.#heartbeatLane, (line) => kafka.leaveGroupV4.api.async(line, this.group.id, members))
     // If this fails, the group finds out by itself.
     if (this.memberId) await within(LEAVING_TIME, leave().catch(ignore))
     this.client.closeLane(this.#joinLane)
@@ -96,13 +101,14 @@ export class Membership {
 
   async #join(): Promise<void> {
     const { id, tasks, topics, sessionTimeout } = this.group
-    const through = lane(this.#joinLane, 2 * sessionTimeout + 30_000)
+    const joiningTime = Math.max(MIN_JOINING_TIME, sessionTimeout)
+    const through = lane(this.#joinLane, joiningTime + 10_000)
     const held = this.member.held()
     const metadata = writeSubscription(topics, { tasks, held, stored: this.member.stored() })
     const protocols = [{ name: PROTOCOL, metadata }]
     const joined = await this.#insist(through, (line) =>
       kafka.joinGroupV7.api
-        .async(line, id, sessionTimeout, sessionTimeout, this.memberId, null, PROTOCOL_TYPE, protocols)
+        .async(line, id, sessionTimeout, joiningTime, this.memberId, null, PROTOCOL_TYPE, protocols)
         .catch((error) => {
           if (refusalOf(error) === 'MEMBER_ID_REQUIRED') this.memberId = `${propertyOf(error.response, 'memberId')}`
           throw error
@@ -135,7 +141,7 @@ export class Membership {
       const { generation, memberId } = this
       if (generation < 0) continue
       try {
-        await this.#insist(HEARTBEAT, (line) =>
+        await this.#insist(this.#heartbeatLane, (line) =>
           kafka.heartbeatV4.api.async(line, this.group.id, generation, memberId, null),
         )
         this.#heard()
