@@ -156,8 +156,8 @@ describe('a list of partitions', () => {
   })
 
   it('leaves nothing on the disk of a commit that Kafka refused', async () => {
-    const { app, counted } = await counting(server, 1, events(10))
-    const options = { partitions: [0], guarantee: 'exactly-once' }
+    const { kafka, output, app } = await counting(server, 1, events(10))
+    const options = { partitions: [0] }
     const hold = holdAt(5)
     const old = member(app({ before: hold.before }), options)
     await eventually(() => expect(hold.isReached).toBe(true))
@@ -166,7 +166,9 @@ describe('a list of partitions', () => {
     hold.release()
     await expect(old.finished).rejects.toMatchObject({ code: 'TASKS_LOST' })
     await member(app({ bounded: true }), { ...options, stateDir: old.stateDir }).finished
-    await counted(10)
+    const values = await kafka.values(output)
+    expect(values.map(({ id }) => id).sort()).toEqual([...range(6), ...range(10)].sort())
+    expect(values.filter(({ count }) => count !== 1)).toEqual([])
   })
 
   it('is refused if the inputs have no such partition, or a group is running', async () => {
