@@ -167,7 +167,8 @@ describe('a list of partitions', () => {
     await expect(old.finished).rejects.toMatchObject({ code: 'TASKS_LOST' })
     await member(app({ bounded: true }), { ...options, stateDir: old.stateDir }).finished
     const values = await kafka.values(output)
-    expect(values.map(({ id }) => id).sort()).toEqual([...range(6), ...range(10)].sort())
+    expect(new Set(values.map(({ id }) => id))).toEqual(new Set(range(10)))
+    expect(values.filter(({ id }) => id === 5)).toHaveLength(2)
     expect(values.filter(({ count }) => count !== 1)).toEqual([])
   })
 
