@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { createServer } from 'node:net'
+import { freePort } from '../examples/kafka/free-port.js'
 
 export const RECORDS = 200_000
 
@@ -27,10 +27,7 @@ export async function connect(port, options) {
 
 /** Starts a Redis of its own on loopback, and fills it. */
 export async function startStore(folder) {
-  const probe = createServer()
-  await once(probe.listen(0, '127.0.0.1'), 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
+  const port = await freePort()
   const options = ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', folder]
   const server = spawn('redis-server', options, { stdio: 'ignore' })
   await once(server, 'spawn').catch((cause) => {

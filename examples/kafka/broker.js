@@ -2,13 +2,13 @@ import { execFile, spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { Admin } from '@platformatic/kafka'
+import { freePort } from './free-port.js'
 
 const run = promisify(execFile)
 const JARS = fileURLToPath(new URL('../../.cache/kafka', import.meta.url))
@@ -23,14 +23,6 @@ export async function fetchJars() {
     (cause) => Promise.reject(new Error('Cannot fetch Kafka; it needs Java 17 or later, and Maven', { cause })),
   )
   renameSync(`${JARS}.part`, JARS)
-}
-
-export async function freePort() {
-  const probe = createServer()
-  await once(probe.listen(0, '127.0.0.1'), 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
-  return port
 }
 
 /** Starts one Kafka node on loopback, in KRaft mode, with its data in a folder that `stop` removes. */
