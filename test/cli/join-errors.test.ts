@@ -37,6 +37,11 @@ test.for([
   ['a.csv --table redis://me:hunter/2@127.0.0.1 --on id', 2, '--table is not a valid address'],
   ['a.csv --table http://127.0.0.1/{id}?token=hunter2 --on id', 2, '--table must have {key} in its path or query'],
   ['a.csv --table {env:URL} --on id', 2, '--table needs the environment variable URL, which is not set'],
+  ['a.csv --table 127.0.0.1/{key}?q=hunter2 --on id', 2, 'must begin with https:// or http://'],
+  ['a.csv --table b.csv --table http://127.0.0.1/hunter2/{key} --on id', 2, '--table may be given only once'],
+  ['a.csv --table b.csv --on name=town --on id', 2, '--on may be given only once'],
+  ['a.csv --table b.csv --on id --out new/', 2, '--out new/ is a folder'],
+  ['a.csv --table b.csv --on id --out book.xlsx', 2, '--out book.xlsx names a format that is not written'],
 ] as const)('refuses %s in one line', async ([flags, code, problem]) => {
   const result = await joining(FILES).run(flags, { input: FILES['a.ndjson'] })
   expect(result).toMatchObject({ code, stderr: expect.stringContaining(problem) })

@@ -136,3 +136,37 @@ test(
     expect((await callsOf(`a.csv --table ${api.url} --account me --header X-Token:new`)).keys).toEqual([])
   },
 )
+
+test('a change to --miss-status repeats only the calls whose answers it changes', MANY_RUNS, async () => {
+  const api = await startApi((key) => ({ 1: '{"a":1}', bad: 400 })[key])
+  const { run, read } = joining({ 'in.ndjson': ndjson({ id: 1 }, { id: 2 }, { id: 'bad' }) })
+  const again = async (flags = '') => {
+    const { code } = await run(`in.ndjson --table ${api.url} ${FAST} --concurrency 1 --out o --state-dir state${flags}`)
+    return [code, api.requests.splice(0).map(({ key }) => key)]
+  }
+  expect(await again()).toEqual([1, ['1', '2', 'bad']])
+  expect(await again(' --miss-status 400')).toEqual([0, ['bad']])
+  expect(await again(' --miss-status 400,422')).toEqual([0, []])
+  expect(read('o')).toBe(ndjson({ id: 1, a: 1 }, { id: 2 }, { id: 'bad' }))
+  expect(await again(' --miss-status 422')).toEqual([1, ['bad']])
+})
+
+test(
+  '--account stands for a token in the query, also where the address begins with a variable',
+  MANY_RUNS,
+  async () => {
+    const api = await startApi(() => '{}')
+    const { run } = joining({ 'in.ndjson': ndjson({ id: 1 }) })
+    const flags = `in.ndjson --table {env:API}/{key}?t={env:TOKEN} ${FAST} --state-dir state --account me`
+    for (const [path, TOKEN] of ['x old', 'x new', 'y new'].map((pair) => pair.split(' '))) {
+      await run(flags, { env: { API: `http://${api.host}/${path}`, TOKEN } })
+    }
+    expect(api.requests.map(({ url }) => url)).toEqual(['/x/1?t=old', '/y/1?t=new'])
+  },
+)
+
+test('tells of a long Retry-After, which would look like a hang', async () => {
+  const api = await startApi((_, response) => response.setHeader('retry-after', '600') && 429)
+  const { says } = joining({ 'in.ndjson': ndjson({ id: 1 }) }).begin(`in.ndjson --table ${api.url} ${FAST}`)
+  await expect(says(/^sidetable: http:.* asks for a pause of 10m 00s\n$/)).resolves.toBeUndefined()
+})

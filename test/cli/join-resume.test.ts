@@ -1,6 +1,8 @@
-import { appendFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { appendFileSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
+import { Registry } from 'prom-client'
+import { fileStream, runApp, streamApp } from 'sidetable'
 import { expect, test } from 'vitest'
 import { tempDir } from '../support/temp.js'
 import { joining, MANY_RUNS, startApi } from './join-support.js'
@@ -73,4 +75,29 @@ test('without --state-dir, an interrupted run says that it is incomplete, and le
   const stderr = expect.stringMatching(/Stopped by SIGTERM: .* Nothing has been written; .*--state-dir/)
   expect(await finished).toEqual({ code: 143, stdout: '', stderr })
   expect(readdirSync(env.TMPDIR)).toEqual([])
+})
+
+test('says so when it writes a finished join anew from the rows that it has kept', MANY_RUNS, async () => {
+  const api = await startApi(() => '{"a":1}')
+  const { run, read, cwd } = joining({ 'in.csv': 'id\n1\n' })
+  const flags = `in.csv --table ${api.url} --on id --out out.csv --state-dir state --cache-ttl 0`
+  await run(flags)
+  rmSync(join(cwd, 'out.csv'))
+  expect((await run(flags)).stderr).toContain('had already finished, so its output was written anew')
+  expect([read('out.csv'), api.keys()]).toEqual(['id,a\n1,1\n', ['1']])
+})
+
+test('refuses a checkpoint of a newer version, and leaves it and the output as they are', MANY_RUNS, async () => {
+  const { run, read, cwd } = joining({ 'in.csv': 'id\n1\n', 'table.csv': 'id,a\n1,x\n' })
+  const flags = 'in.csv --table table.csv --on id --out out.csv --state-dir state'
+  await run(flags)
+  const pathOf = (name: string) => realpathSync(join(cwd, name))
+  const output = { name: pathOf('out.csv'), write: () => ({ send() {}, flush: () => '{"version":2}' }) }
+  const [name] = readdirSync(pathOf('state/apps'))
+  const newerRelease = streamApp(name, (graph) => void graph.input(fileStream(pathOf('in.csv'))).sendTo(output))
+  await runApp(newerRelease, { stateDir: pathOf('state'), reset: true, registry: new Registry() })
+
+  const stderr = 'sidetable: The checkpoint of this join has version 2, but this release of sidetable reads up to 1\n'
+  expect([await run(flags), await run(flags)]).toEqual(Array(2).fill({ code: 1, stdout: '', stderr }))
+  expect(read('out.csv')).toBe('id,a\n1,x\n')
 })

@@ -79,6 +79,15 @@ it('says when the job is gone, and shows the next one on its port', async () => 
   await page.locator('#status.running').waitFor()
 })
 
+it('says when the job is not answering, until it answers again', async () => {
+  const { page } = await visit(await forThisTest(serve(idle('stuck'))))
+  await page.route('**/live.json', () => {})
+  await soon(async () => expect(await page.getByRole('alert').textContent()).toMatch(/^The job is not answering/))
+  await page.unrouteAll()
+  await page.locator('#status.running').waitFor()
+  expect(await page.locator('#notice').isVisible()).toBe(false)
+})
+
 it('shows names as text, whatever they look like', async () => {
   const names = ['<img src=x onerror=alert(1)>', '</script><script>alert(2)</script>', '"><b>&amp;', "' $& </style>"]
   const make = () =>

@@ -34,7 +34,7 @@ export function addJoin(program: Command): void {
     .command('join')
     .description('add the fields of a file, an API or a database to the rows of a file')
     .argument('<input>', 'a CSV, TSV, NDJSON or JSON file, or - for standard input')
-    .requiredOption('--table <source>', 'where to look the keys up; see Sources below')
+    .requiredOption('--table <source>', 'where to look the keys up; see Sources below', parse.source)
     .requiredOption(
       '--on <field[=key]>',
       "the input's field, and the table's if it has another name",

@@ -22,6 +22,9 @@ export interface Destination {
   stream(columns: readonly string[]): OutputStream
 }
 
+/** Text under such a name would not open, and might have replaced a workbook. */
+const OTHER_FORMAT = /\.(xls[xmb]?|ods|parquet|zip)$/i
+
 const pathOf = ({ out }: JoinFlags) => (out === '-' || out === '/dev/stdout' ? undefined : out)
 
 function statOf(file: string | number): Stats | undefined {
@@ -44,7 +47,10 @@ export function checkDestination(input: string, flags: JoinFlags): void {
   }
   checkDelimiter('--delimiter', flags.delimiter)
   if (path === undefined) return
-  if (target?.isDirectory()) throw new UsageError(`--out ${path} is a folder; name a file`)
+  if (target?.isDirectory() || path.endsWith('/')) throw new UsageError(`--out ${path} is a folder; name a file`)
+  if (!flags.format && OTHER_FORMAT.test(path)) {
+    throw new UsageError(`--out ${path} names a format that is not written; name a .csv, .tsv, .ndjson or .json file`)
+  }
   let nearest = resolve(path)
   while (!existsSync(nearest)) nearest = dirname(nearest)
   try {

@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from 'commander'
 import type { Encoding } from '../../streams/file/charset.js'
 import type { FormatName } from '../../streams/file/format.js'
+import { UsageError } from '../errors.js'
 
 /** Which file a flag is about: `--input-encoding` or `--table-encoding`. */
 export type Side = 'input' | 'table'
@@ -40,7 +41,18 @@ function refuse(expected: string): never {
   throw new InvalidArgumentError(`It must be ${expected}`)
 }
 
-export function fieldAndKey(text: string): JoinFlags['on'] {
+// Commander would silently take the last. Its own error would quote the value, which may hold a secret.
+function once(earlier: unknown, problem: string): void {
+  if (earlier !== undefined) throw new UsageError(problem)
+}
+
+export function source(text: string, earlier: unknown): string {
+  once(earlier, '--table may be given only once; pipe this join into another for a second table')
+  return path(text)
+}
+
+export function fieldAndKey(text: string, earlier: unknown): JoinFlags['on'] {
+  once(earlier, '--on may be given only once, because a key is one field')
   const at = text.lastIndexOf('=')
   const [field, key] = at === -1 ? [text, text] : [text.slice(0, at), text.slice(at + 1)]
   return field.trim() && key.trim() ? { field, key } : refuse('FIELD or FIELD=KEY, as in user=id')

@@ -83,7 +83,7 @@ function stateOf(input: RowFile, { path, isResumable }: Destination, { stateDir,
 function identityOf(input: RowFile, table: Lookup, { format, delimiter }: Destination, flags: JoinFlags): string {
   const { source } = input
   const reading = [source.format, source.delimiter, flags.inputEncoding, flags.inputHeaderLine]
-  const joining = [input.key, table.key, flags.fields, flags.inner]
+  const joining = [input.key, table.key, flags.fields, flags.inner, ...(flags.missStatus ?? []).toSorted()]
   return digestOf([
     resolve(input.name),
     [...input.fields],

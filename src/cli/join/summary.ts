@@ -27,9 +27,11 @@ function matchesOf({ rows, matched, keyless }: Tally): string {
 }
 
 /** The last line of a run that reached the end of its input. */
-export function summaryOf({ tally }: JoinedOutput, table: Lookup, { resumed, processed }: Outcome): string {
-  if (resumed && processed === 0)
-    return `${matchesOf(tally)}; this join had already finished, and --reset does it again`
+export function summaryOf({ tally, holdsRows }: JoinedOutput, table: Lookup, { resumed, processed }: Outcome): string {
+  if (resumed && processed === 0) {
+    const rewritten = holdsRows ? ', so its output was written anew from the kept rows' : ''
+    return `${matchesOf(tally)}; this join had already finished${rewritten}, and --reset does it again`
+  }
   const calls = table.isRemote ? `; ${formatCount(table.asked(), 'key')} asked of ${table.name}` : ''
   const from = resumed ? `; resumed after row ${formatNumber(tally.rows - processed)}` : ''
   return `${matchesOf(tally)}${calls}${from}; ${formatDuration(performance.now())}`

@@ -37,7 +37,9 @@ export class Address {
     const isCutShort =
       /:(?!\d+(,|$))/.test(host.replace(/\[.*?\]/g, '')) || (!/^http/i.test(this.text) && path.includes('@'))
     if (!scheme || isCutShort) {
-      throw new UsageError('--table is not a valid address; percent-encode any / ? or # in its password')
+      throw new UsageError(
+        '--table is not a valid address; begin with a scheme, and percent-encode any #, and / or ? in a password',
+      )
     }
     const [username = '', ...password] = (userInfo ?? '').split(':')
     this.scheme = scheme.toLowerCase()
@@ -55,9 +57,9 @@ export class Address {
     return `${this.scheme}://${this.host}`
   }
 
-  /** Without the user and the password, and with variables as they were written, unless it begins with one. */
+  /** Without the user and the password, and with variables as they were written, but for one that it begins with. */
   get anonymous(): string[] {
-    const written = this.given.startsWith('{') ? this.text : this.given
+    const written = this.given.replace(/^\{env:[^{}]*\}/, (variable) => withVariables(variable, '--table'))
     return [this.name, written.replace(/^[^/]*\/\/[^/?#]*/, '')]
   }
 

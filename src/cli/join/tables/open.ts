@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import type { Registry } from 'prom-client'
 import { UsageError } from '../../errors.js'
 import { flagOf, type JoinFlags } from '../flags.js'
@@ -26,6 +27,10 @@ export function tableOpener(flags: JoinFlags): (registry: Registry) => Promise<L
     if (given) throw new UsageError(`${flagOf(given)} is for a table that is ${kind}`)
   }
   const address = isAddress(flags.table) ? new Address(flags.table) : undefined
+  // Not quoted as a missing file would be, because it may hold a secret.
+  if (!address && flags.table.includes('{key}') && !existsSync(flags.table)) {
+    throw new UsageError('--table has {key}, so it must begin with https:// or http://')
+  }
   const isApi = address?.scheme.startsWith('http') ?? false
   if (!isApi) refuse(FOR_HTTP, 'an HTTP API')
   if (!address) {

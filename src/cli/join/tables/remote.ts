@@ -4,6 +4,7 @@ import {
   cachingTable,
   levelTable,
   openTable,
+  type ReadableCachingTable,
   type ReadableTable,
   remoteTable,
   type TableDescriptor,
@@ -19,7 +20,7 @@ import type { JoinFlags } from '../flags.js'
 import type { Address } from './address.js'
 import type { RemoteLookup } from './lookup.js'
 import { ENTRY_SIZE, MEMORY_BUDGET } from './spilling-map.js'
-import type { Connect, Store } from './store.js'
+import { type Connect, type Store, statusOf } from './store.js'
 
 const API_RATE = 10
 const API_TTL = 7 * 86_400_000
@@ -33,7 +34,7 @@ interface Setting {
   readonly registry: Registry
 }
 
-type Texts = TableDescriptor<ReadableTable<string, string>>
+type Texts = TableDescriptor<ReadableTable<string, string> | ReadableCachingTable<string, string>>
 
 const reasonOf = (error: unknown) => messageOf(error).replace(/^Table "[^"]*": /, '')
 
@@ -61,6 +62,15 @@ export async function openRemoteLookup(connect: Connect, setting: Setting): Prom
   const table = await openTable(cached(source, identity, setting), options)
   let impossible: { count: number; first: string } | undefined
 
+  async function recordOf(key: string): Promise<Row | undefined> {
+    const text = await table.get(key)
+    const status = statusOf(text)
+    if (status === undefined) return text === undefined ? undefined : (parseExact(text) as Row)
+    if (flags.missStatus?.includes(status) || !('invalidate' in table)) return undefined
+    await table.invalidate(key)
+    return recordOf(key)
+  }
+
   function failed(key: string, cause: unknown): undefined {
     if (propertyOf(cause, 'code') !== 'INVALID_KEY') {
       throw new Error(`Cannot look up ${showKey(key)} in ${address.name}: ${reasonOf(cause)}`, { cause })
@@ -77,11 +87,7 @@ export async function openRemoteLookup(connect: Connect, setting: Setting): Prom
     identity,
     // About a second's work, because a commit or a stop waits for all of them.
     rowsAhead: Math.min(MAX_ROWS_AHEAD, Math.max(2, Math.ceil(rate)), isApi ? concurrency * 16 : Infinity),
-    find: (key) =>
-      table.get(key).then(
-        (text) => (text === undefined ? undefined : (parseExact(text) as Row)),
-        (cause) => failed(key, cause),
-      ),
+    find: (key) => recordOf(key).catch((cause) => failed(key, cause)),
     asked: () => asked,
     warnings() {
       const own = store.warnings?.() ?? []

@@ -7,7 +7,7 @@ import type { Address } from './address.js'
 
 /** An API or a database, connected. */
 export interface Store {
-  /** Gives each record as the JSON text of an object, so that caches keep its numbers' digits. */
+  /** Gives each record as the JSON text of an object, so that caches keep its numbers' digits. See also `statusOf`. */
   readonly read: TableReadFunction<string, string>
   /** What sets it apart from other sources on its host. */
   readonly identity: unknown
@@ -20,6 +20,9 @@ export interface Store {
 }
 
 export type Connect = (address: Address, flags: JoinFlags, timeout: number) => Promise<Store>
+
+/** An answer that `--miss-status` makes a miss is cached as its status, because the next run may have another list. */
+export const statusOf = (text: string | undefined) => (text?.length === 3 && Number(text)) || undefined
 
 /** A record from JSON text. What is not an object becomes the field `value`, and null is no record. */
 export function recordOfJson(text: string): string | undefined {
