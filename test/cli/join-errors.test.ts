@@ -11,7 +11,7 @@ const FILES = {
   'list.ndjson': '{"id":1}\n[1]\n',
   'nested.ndjson': '{"id":{"a":1}}\n',
   'latin.csv': Buffer.from('id,name\n1,Zoë\n', 'latin1'),
-  'either.csv': 'id,a;id\n1,2;3\n',
+  'either.txt': 'id,a;id\n1,2;3\n',
 }
 
 test.for([
@@ -30,7 +30,7 @@ test.for([
   ['nested.ndjson --table b.csv --on id', 1, 'nested.ndjson, line 1: the key "id" must be text or a number'],
   ['latin.csv --table b.csv --on id', 1, 'name it, as in --input-encoding windows-1252'],
   ['a.csv --table latin.csv --on id', 1, 'name it, as in --table-encoding windows-1252'],
-  ['a.csv --table either.csv --on id', 1, 'could be separated by "," or ";"; give --table-delimiter'],
+  ['a.csv --table either.txt --on id', 1, 'could be separated by "," or ";"; give --table-delimiter'],
   ['a.csv --table none.csv --on id', 1, 'Cannot read none.csv: there is no such file'],
   ['a.csv --table b.csv --on id --rate 5', 2, '--rate is for a table that is an API or a database'],
   ['a.csv --table mysql://me:hunter2@127.0.0.1/db --on id', 2, 'address, but begins with mysql://'],
