@@ -125,6 +125,7 @@ test.for<[string, ...Parameters<typeof run>]>([
   ['a.json:3 is not valid JSON', { 'a.json': '{\n"a": "hunter2",\n}' }],
   ['a.json must give an object of settings', { 'a.json': '"hunter2"' }],
   ['id from a.json is too large to be exact', { 'a.json': '{"id": 9007199254740993}' }],
+  ['list from a.yaml is too large to be exact', { 'a.yaml': 'list: &l [*l, { id: 9007199254740993 }]' }],
   ['a.yaml:2 is not valid YAML', { 'a.yaml': 'a: 1\nb: hunter2: x' }],
   ['a.yaml:1 is not valid YAML', { 'a.yaml': 'a: !hunter2' }],
   ['an alias cannot be expanded', { 'a.yaml': 'a: *hunter2' }],
@@ -144,4 +145,12 @@ test.for([
   const { stderr } = await run({ 'loader.mjs': `export default ${loader}` }, [], env)
   expect(stderr).toContain(`loader.mjs failed: ${problem} (at loader.mjs:1)\n`)
   expect(stderr).not.toContain('hunter2')
+})
+
+test('conceals a secret within a list of objects', async () => {
+  const { stderr } = await run({
+    'a.yaml': 'servers: [{ host: example, password: hunter2 }]',
+    'loader.mjs': 'export default (known) => { throw new Error(JSON.stringify(known.servers)) }',
+  })
+  expect(stderr).toContain('[{"host":"example","password":"***"}]')
 })

@@ -6,7 +6,7 @@ import { isPlainObject } from '../../table/options.js'
 import { UsageError } from '../errors.js'
 import { findFile, isModule, loadModule, resultOf } from '../user-module.js'
 import { PARSERS } from './formats.js'
-import { type Config, flatten, type Setting } from './settings.js'
+import { type Config, flatten, leavesOf, type Setting } from './settings.js'
 
 /** The settings in one `--config-file`. A loader module is given `known`. */
 export async function fileSettings(file: string, known: Config): Promise<Setting[]> {
@@ -21,7 +21,7 @@ export async function fileSettings(file: string, known: Config): Promise<Setting
   const text = decode(await readFile(path), extension === '.properties')
   if (text === undefined) throw new UsageError(`${file} is not UTF-8, nor UTF-16 with a byte-order mark`)
   const settings = settingsOf(await parse(text.replace(/\r\n?/g, '\n'), file), file)
-  const rounded = settings.find(({ value }) => [value].flat().some(isRounded))
+  const rounded = settings.find(({ key, value }) => leavesOf(key, value).some(([, leaf]) => isRounded(leaf)))
   if (rounded) throw new UsageError(`${rounded.key} from ${file} is too large to be exact as a number; quote it`)
   return settings
 }

@@ -16,8 +16,20 @@ export type Config = Readonly<Record<string, unknown>>
 
 export function setting(key: string, value: unknown, source: string): Setting {
   // An application's own errors and logs may quote its settings.
-  if (SECRET_KEY.test(key)) for (const item of [value].flat()) if (typeof item === 'string') conceal(item)
+  for (const [name, leaf] of leavesOf(key, value)) if (typeof leaf === 'string' && SECRET_KEY.test(name)) conceal(leaf)
   return { key, value, source }
+}
+
+/** The plain values in a setting with their dotted names. A list is one setting, but may hold objects, or itself. */
+export function leavesOf(key: string, value: unknown): [name: string, leaf: unknown][] {
+  const found: [string, unknown][] = [[key, value]]
+  const seen = new Set<unknown>()
+  for (const [name, item] of found) {
+    if (seen.has(item) || !(Array.isArray(item) || isPlainObject(item))) continue
+    seen.add(item)
+    for (const [field, inner] of Object.entries(item)) found.push([`${name}.${field}`, inner])
+  }
+  return found.filter(([, item]) => !seen.has(item))
 }
 
 /** Nested objects become dotted keys, so that any source can override one value of any other. */
