@@ -30,6 +30,12 @@ test('takes --inner and --fields, and the format from the name of --out', async 
   ])
 })
 
+test('keeps apart two of --fields that differ only in case, and takes /dev/fd/1 for standard output', async () => {
+  const { run } = joining({ 'in.csv': 'id\n1\n2\n', 'table.ndjson': ndjson({ id: 1, n: 'a' }, { id: 2, N: 'b' }) })
+  const { stdout } = await run('in.csv --table table.ndjson --on id --fields n,N --out /dev/fd/1')
+  expect(stdout).toBe('id,n,N\n1,a,\n2,,b\n')
+})
+
 test('keeps the digits of keys and of other numbers, and __proto__ as a field', async () => {
   const { run } = joining({
     'in.ndjson': '{"id":17,"p":1.10}\n{"id":9007199254740993}\n{"ID":9007199254740992}\n{"id":null}\n',

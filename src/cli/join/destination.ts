@@ -25,7 +25,9 @@ export interface Destination {
 /** Text under such a name would not open, and might have replaced a workbook. */
 const OTHER_FORMAT = /\.(xls[xmb]?|ods|parquet|zip)$/i
 
-const pathOf = ({ out }: JoinFlags) => (out === '-' || out === '/dev/stdout' ? undefined : out)
+const STANDARD_OUTPUT = new Set<unknown>(['-', '/dev/stdout', '/dev/fd/1'])
+
+const pathOf = ({ out }: JoinFlags) => (STANDARD_OUTPUT.has(out) ? undefined : out)
 
 function statOf(file: string | number): Stats | undefined {
   try {

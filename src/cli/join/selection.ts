@@ -28,7 +28,8 @@ export class Selection {
     if (this.#chosen) {
       for (const name of this.#chosen) {
         const field = fieldIn(record, name)
-        if (field === undefined) continue
+        // A field that is chosen under its own spelling does not stand in for another.
+        if (field === undefined || (field !== name && this.#chosen.includes(field))) continue
         setField(selected, name, record[field])
         this.unseen.delete(name)
       }
