@@ -127,7 +127,7 @@ describe('Couchbase', () => {
   // The mock takes any password, so a wrong one cannot be tried.
   test('fails for a bucket that is not there, and does not show the password', async () => {
     const result = await ask(server.url.replace(/\w+$/, 'none'), [1], '--on id --timeout 3s --retries 0')
-    expect(result).toEqual(failure(/sidetable: Cannot look up "1" in couchbase:.*bucket not found/))
+    expect(result).toEqual(failure(/^sidetable: Cannot use couchbase:.*"none" cannot be opened: bucket not found.*\n$/))
     expect(result.stderr).not.toContain(new URL(server.url).password)
   })
 })

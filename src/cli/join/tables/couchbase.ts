@@ -2,6 +2,7 @@ import { unescape as percentDecode } from 'node:querystring'
 import { couchbaseStore } from '../../../couchbase.js'
 import { serdes } from '../../../index.js'
 import { couchbase } from '../../../remote/stores/couchbase/sdk.js'
+import { messageOf } from '../../../table/errors.js'
 import { UsageError } from '../../errors.js'
 import { type Connect, recordOfText, textOf } from './store.js'
 
@@ -21,6 +22,12 @@ export const connect: Connect = async (address, _flags, timeout) => {
     password,
     timeouts,
   })
+  // `bucket` only prints that it failed, and a get may then wait for its whole timeout.
+  const refusal = await new Promise<unknown>((resolve) => cluster.conn.openBucket(bucket, resolve))
+  if (refusal) {
+    await cluster.close()
+    throw new Error(`its bucket "${bucket}" cannot be opened: ${messageOf(refusal).replaceAll('_', ' ')}`)
+  }
   const opened = cluster.bucket(bucket)
   const documents = scope && collection ? opened.scope(scope).collection(collection) : opened.defaultCollection()
   const valueSerde = { encode: serdes.string.encode, decode: (bytes: Uint8Array) => recordOfText(textOf(bytes)) }

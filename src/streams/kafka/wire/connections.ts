@@ -18,15 +18,20 @@ export const lane = (name: string, timeout = 30_000): Lane => ({ name, timeout }
 export type Request<T> = (connection: Connection) => Promise<T>
 
 interface Line {
+  readonly id: string
   readonly connection: Connection
   readonly ready: unknown
+  /** Requests under way. */
+  users: number
   /** Why the socket failed, such as for a client certificate. Its requests are told only that it closed. */
   failure?: unknown
 }
 
 /** One connection for each broker and lane, made when it is first needed and again after it has failed. */
 export class Connections {
+  /** Those that take new requests. */
   readonly #lines = new Map<string, Line>()
+  readonly #open = new Set<Line>()
   readonly #settings: KafkaConnection
   #closed = false
   #wasAnswered = false
@@ -40,6 +45,7 @@ export class Connections {
     const id = `${broker.host}:${broker.port}/${name}`
     const line = this.#lines.get(id) ?? this.#connect(id, broker, timeout)
     let isConnected = false
+    line.users++
     try {
       await line.ready
       isConnected = true
@@ -49,19 +55,21 @@ export class Connections {
     } catch (error) {
       // After a timeout or an answer that makes no sense, nothing more on this connection can be trusted.
       const isRefusal = refusalOf(error) !== undefined
-      if (!isConnected || !isRefusal) this.#drop(id, line)
+      if (!isConnected || !isRefusal) this.#drop(line)
       if (!isConnected || isRefusal || this.#wasAnswered) throw error
       throw new Error(suspicionOf(this.#settings), { cause: line.failure ?? error })
+    } finally {
+      if (--line.users === 0 && this.#lines.get(id) !== line) this.#drop(line)
     }
   }
 
   closeLane(name: string): void {
-    for (const [id, line] of this.#lines) if (id.endsWith(`/${name}`)) this.#drop(id, line)
+    for (const line of this.#open) if (line.id.endsWith(`/${name}`)) this.#drop(line)
   }
 
   close(): void {
     this.#closed = true
-    for (const [id, line] of this.#lines) this.#drop(id, line)
+    for (const line of this.#open) this.#drop(line)
   }
 
   #connect(id: string, { host, port }: Broker, requestTimeout: number): Line {
@@ -74,16 +82,24 @@ export class Connections {
       ...(sasl && { sasl: loginOf(sasl) }),
     })
     connection.on('error', ignore)
-    const line: Line = { connection, ready: connection.connect(host, port) }
+    // Logging in again on a connection that has requests under way can stall it, so a new one takes over instead.
+    connection.reauthenticate = () => this.#retire(line)
+    const line: Line = { id, connection, ready: connection.connect(host, port), users: 0 }
     connection.once('error', (error) => Object.assign(line, { failure: error }))
-    connection.once('close', () => this.#drop(id, line))
+    connection.once('close', () => this.#drop(line))
     this.#lines.set(id, line)
+    this.#open.add(line)
     return line
   }
 
-  #drop(id: string, line: Line): void {
-    if (this.#lines.get(id) !== line) return
-    this.#lines.delete(id)
+  #retire(line: Line): void {
+    if (this.#lines.get(line.id) === line) this.#lines.delete(line.id)
+    if (line.users === 0) this.#drop(line)
+  }
+
+  #drop(line: Line): void {
+    if (!this.#open.delete(line)) return
+    if (this.#lines.get(line.id) === line) this.#lines.delete(line.id)
     // The error ends a wait for the connection, whose timer would keep the process alive.
     const { connection } = line
     connection.socket?.destroy(connection.status === 'connecting' ? new Error('it was closed') : undefined)
