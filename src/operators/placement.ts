@@ -68,19 +68,22 @@ export function checkPlacement(owner: string, nodes: readonly Node[], tasks: num
     const sharing = partitioned.filter((other) => accessed(other).some((layer) => accessed(node).includes(layer)))
     const meeting = [node, ...sharing].flatMap(placers)
     if (!meeting.some(({ spec }) => spec.junction)) continue
-    const streams = [...meeting.filter(({ spec }) => spec.input).map(streamOf), ...sideInputsOf(accessed(node))]
+    const streams = [
+      ...meeting.filter(({ spec }) => spec.input).map(streamOf),
+      ...partitionedSideInputs(accessed(node)),
+    ]
     const unknown = streams.find(({ partitions, partitionOf }) => partitions === tasks && !partitionOf)
     if (unknown)
       throw refuse(`${what} takes keys from partitionBy and from "${unknown.name}", which needs a partitionOf`)
   }
 }
 
-const sideInputsOf = (tables: readonly Blueprint[]) =>
+const partitionedSideInputs = (tables: readonly Blueprint[]) =>
   localLayers(tables).flatMap(({ feeds, isShared }) => (isShared ? [] : feeds.map(({ stream }) => stream)))
 
 /** Places keys as the application's partitioned streams do, if they tell. */
 export function partitioner(nodes: readonly Node[], inputs: readonly InputStream[], tasks: number) {
-  const streams = [...sideInputsOf(nodes.flatMap(({ tables }) => tables)), ...inputs]
+  const streams = [...partitionedSideInputs(nodes.flatMap(({ tables }) => tables)), ...inputs]
   const models = tasks === 1 ? [] : streams.filter(({ partitions, partitionOf }) => partitions === tasks && partitionOf)
   const fallback = new Partitioner(tasks)
   return (key: unknown): number => {

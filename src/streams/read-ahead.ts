@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream'
 import { Deferred, ignore, isThenable } from '../table/awaitable.js'
+import { nextTurn } from '../table/clock.js'
 
 const LIMIT = 256
 
@@ -31,7 +32,7 @@ export class ReadAhead<T> {
       await this.#arrival.promise
     }
     // One turn of the event loop lets the items that are already due join the first.
-    await new Promise((resolve) => setImmediate(resolve))
+    await nextTurn()
     if (this.#items.length === 0 && this.#failure) throw this.#failure.cause
     return this.#items.splice(0)
   }

@@ -20,6 +20,11 @@ export function within(time: number, work: Promise<unknown>): Promise<boolean> {
   })
 }
 
+/** Resolves in the next turn of the event loop, after the I/O that is due. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve))
+}
+
 export function secondsSince(start: number): number {
   return (performance.now() - start) / 1000
 }
@@ -50,7 +55,7 @@ export class TimeSlice {
   }
 
   async renew(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve))
+    await nextTurn()
     this.#ends = performance.now() + SLICE
   }
 }

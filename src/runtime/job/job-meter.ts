@@ -24,15 +24,15 @@ export class JobMeter {
   }
 
   received(stream: string): Count {
-    return this.metrics.counter(RECEIVED, { app: this.app, stream })
+    return this.counter(RECEIVED, { stream })
   }
 
   sent(stream: string): Count {
-    return this.metrics.counter(SENT, { app: this.app, stream })
+    return this.counter(SENT, { stream })
   }
 
   late(operator: string): Count {
-    return this.metrics.counter(LATE, { app: this.app, operator })
+    return this.counter(LATE, { operator })
   }
 
   counter(spec: MetricSpec, labels?: Labels): Count {

@@ -16,7 +16,7 @@ const MISSING = 'UNKNOWN_TOPIC_OR_PARTITION'
 const TOPIC_RESOURCE = 2
 const ADMIN_TIMEOUT = 20_000
 /** A wrong address should be reported soon, although a cluster that has been reached is waited for. */
-export const FIRST_CONTACT = 10_000
+const FIRST_CONTACT = 10_000
 
 const DEFAULT_CONFIG = {
   'cleanup.policy': 'delete',
@@ -30,7 +30,7 @@ const unless = (refusal: string) => (error: unknown) => {
   return undefined
 }
 
-export function findTopic(client: Client, name: string, signal?: AbortSignal): Promise<TopicInfo | undefined> {
+function findTopic(client: Client, name: string, signal?: AbortSignal): Promise<TopicInfo | undefined> {
   const patience = client.hasMadeContact ? Infinity : FIRST_CONTACT
   const options = { signal, patience, passing: { [MISSING]: false } }
   return client.retrying(`look up the topic "${name}"`, () => client.topic(name), options).catch(unless(MISSING))

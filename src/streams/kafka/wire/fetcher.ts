@@ -1,5 +1,6 @@
 import type { Broker, fetchV13 } from '@platformatic/kafka'
 import { Deferred } from '../../../table/awaitable.js'
+import { nextTurn } from '../../../table/clock.js'
 import { propertyOf } from '../../../table/errors.js'
 import type { Client, TopicInfo } from './client.js'
 import { lane } from './connections.js'
@@ -88,8 +89,6 @@ export class Fetcher {
     )
   }
 }
-
-const nextTurn = () => new Promise((resolve) => setImmediate(resolve))
 
 /** A request names a partition once, so a second reader of it waits for the next. */
 function takeDistinct(queue: Want[]): Want[] {

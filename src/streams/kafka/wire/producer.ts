@@ -1,5 +1,6 @@
 import type { Broker, CompressionAlgorithmValue, MessageRecord, produceV9 } from '@platformatic/kafka'
 import { Deferred, ignore, settleAll } from '../../../table/awaitable.js'
+import { nextTurn } from '../../../table/clock.js'
 import type { Author, Identity } from './author.js'
 import type { Client } from './client.js'
 import { kafka } from './driver.js'
@@ -99,7 +100,7 @@ export class Producer {
 
   async #send(): Promise<void> {
     try {
-      await new Promise((resolve) => setImmediate(resolve))
+      await nextTurn()
       while (this.#due.size > 0) {
         this.rounds++
         const batches = Array.from(this.#due, (line) => this.#cut(line))
